@@ -1,0 +1,57 @@
+package config
+
+import (
+	"fmt"
+	"strings"
+)
+
+const usage = `Sluice is a sharded queue server that speaks the Redis protocol.
+
+Usage:
+  sluice [file] [--name value ...]   run the server; file is in redis.conf syntax
+  sluice top [flags]                 watch the queues of a running server
+  sluice check [--repair] DIR        verify a data folder
+  sluice --help | --version
+
+Flags override the file. Sizes take a unit: 1k is 1000 bytes, 1kb is 1024, and
+likewise m, mb, g and gb.
+`
+
+// Help returns the text of --help, which ends in a newline.
+func Help() string {
+	var b strings.Builder
+	b.WriteString(usage)
+	for _, sec := range sections {
+		fmt.Fprintf(&b, "\n%s:\n", sec.title)
+		for _, def := range sec.settings {
+			fmt.Fprintf(&b, "  --%s <%s>\n", def.name, def.syntax)
+			doc := strings.ReplaceAll(def.description(), "`", "")
+			if initial := def.initial + def.derived; initial != "" {
+				doc += " Default: " + initial
+			}
+			writeWrapped(&b, "        ", doc)
+		}
+	}
+	return b.String()
+}
+
+func (def setting) description() string {
+	if def.alias == "" {
+		return def.doc
+	}
+	return def.doc + " Also spelled `" + def.alias + "`."
+}
+
+// writeWrapped writes text as indented lines that fit an 80-column terminal.
+func writeWrapped(b *strings.Builder, indent, text string) {
+	const width = 79
+	line, sep := indent, ""
+	for word := range strings.FieldsSeq(text) {
+		if sep != "" && len(line)+len(sep)+len(word) > width {
+			b.WriteString(line + "\n")
+			line, sep = indent, ""
+		}
+		line, sep = line+sep+word, " "
+	}
+	b.WriteString(line + "\n")
+}
