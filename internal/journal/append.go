@@ -163,7 +163,7 @@ func (j *Journal) sync() error {
 	return nil
 }
 
-// failSync records a failed sync of s or, if s is nil, of the folder.
+// failSync records a failed sync of s or, if s is nil, of something that only a new snapshot mends.
 func (j *Journal) failSync(s *segment, err error) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()

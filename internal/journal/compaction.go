@@ -152,17 +152,15 @@ func (c *Compaction) Commit() error {
 	if err := c.publish(); err != nil {
 		return err
 	}
-	oldSnapshot, oldSegments := c.install()
+	replaced := c.install()
 
 	// A Sync or an Append that began earlier may still be using the old files.
 	awaitRelease(&j.syncMu)
 	awaitRelease(&j.writeMu)
-	for _, s := range oldSegments {
+	for _, s := range replaced {
 		s.file.Close()
+		j.folder.discard(j.folder.path(snapshotID(s.generation)))
 		j.folder.discard(j.folder.path(segmentID(s.generation)))
-	}
-	if oldSnapshot != 0 {
-		j.folder.discard(j.folder.path(snapshotID(oldSnapshot)))
 	}
 	return nil
 }
@@ -218,13 +216,13 @@ func (c *Compaction) publish() error {
 	return j.failSync(nil, err)
 }
 
-// install switches the journal over to the snapshot and returns what it replaces.
-func (c *Compaction) install() (oldSnapshot uint64, oldSegments []*segment) {
+// install switches the journal over to the snapshot and returns the segments it replaces.
+func (c *Compaction) install() []*segment {
 	j := c.j
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	i := slices.Index(j.segments, c.next)
-	oldSnapshot, oldSegments = j.snapshot.generation, j.segments[:i]
+	replaced := j.segments[:i]
 	j.segments = slices.Clone(j.segments[i:])
 	j.snapshot = snapshotInfo{generation: c.id.generation, after: c.after, size: c.size}
 	j.last, j.claimed, j.synced = max(j.last, c.after), max(j.claimed, c.after), max(j.synced, c.after)
@@ -233,7 +231,7 @@ func (c *Compaction) install() (oldSnapshot uint64, oldSegments []*segment) {
 		j.syncErr = nil
 	}
 	j.compaction = nil
-	return oldSnapshot, oldSegments
+	return replaced
 }
 
 // Abort discards the snapshot. The log stays whole. After Commit or Abort it does nothing.

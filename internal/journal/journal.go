@@ -229,10 +229,7 @@ func (j *Journal) Close() error {
 	if c != nil {
 		j.folder.discard(j.folder.tempPath(c.id))
 	}
-	for _, s := range segments {
-		err = errors.Join(err, s.file.Close())
-	}
-	return errors.Join(err, j.folder.lock.Close())
+	return errors.Join(err, closeSegments(segments), j.folder.lock.Close())
 }
 
 // seal records that the whole log is synced, so that recovery takes no flaw in
@@ -247,8 +244,7 @@ func (j *Journal) seal() {
 	}
 	frame := appendFrame(nil, markSeal, last+1)
 	s.salt.stamp(frame, s.size, last)
-	if _, err := s.file.WriteAt(frame, s.size); err != nil {
+	if _, err := s.file.WriteAt(frame, s.size); err != nil || s.file.Sync() != nil {
 		_ = s.file.Truncate(s.size)
 	}
-	_ = s.file.Sync()
 }

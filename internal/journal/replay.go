@@ -3,6 +3,7 @@ package journal
 import (
 	"errors"
 	"fmt"
+	"io"
 )
 
 // Replay passes apply the payloads of the snapshot, then those of the frames
@@ -50,9 +51,22 @@ func (j *Journal) load(apply func([]byte) error) error {
 		}
 	}
 
-	segments, err := d.openSynced(l.segments)
+	segments, err := d.openSegments(l.segments)
 	if err != nil {
 		return err
+	}
+	// What a killed process wrote may not have reached the disk yet.
+	rewriteErr := s.rewriteUnvouched(segments)
+	err = d.fs.SyncDir(d.dir)
+	for _, segment := range segments {
+		err = errors.Join(err, segment.file.Sync())
+	}
+	if err != nil {
+		return errors.Join(err, closeSegments(segments))
+	}
+	if rewriteErr != nil {
+		// No reason to withhold the data: a full copy-on-write disk causes this.
+		_ = j.failSync(nil, rewriteErr)
 	}
 	// Only now is the snapshot that replaces these known to be sound and durable.
 	for _, id := range l.replaced {
@@ -65,32 +79,59 @@ func (j *Journal) load(apply func([]byte) error) error {
 	segments[len(segments)-1].first = last + 1
 	j.segments, j.unusable = segments, nil
 	j.last, j.claimed, j.synced = last, last, last
-	j.sealed = s.report.sealed || last == s.after
+	j.sealed = s.vouched >= last
 	if l.snapshot != 0 {
 		j.snapshot = snapshotInfo{generation: l.snapshot, after: s.after, size: s.report.Files[0].Bytes}
 	}
 	return nil
 }
 
-// openSynced opens segments and syncs them and the folder: what a killed
-// process wrote may not have reached the disk yet.
-func (d *folder) openSynced(generations []uint64) ([]*segment, error) {
-	var segments []*segment
-	err := d.fs.SyncDir(d.dir)
-	for i := 0; i < len(generations) && err == nil; i++ {
-		var s *segment
-		if s, err = d.openSegment(generations[i]); err == nil {
-			segments = append(segments, s)
-			err = s.file.Sync()
+// rewriteUnvouched writes again, in place, the frames that are not known to have
+// been synced. If the last process saw a sync fail, the cache still serves them
+// but counts them as clean, and a sync alone would leave them off the disk.
+func (s *scan) rewriteUnvouched(segments []*segment) error {
+	if s.vouched >= s.report.LastFrame {
+		return nil
+	}
+	var from landmark
+	for _, l := range s.landmarks {
+		if l.number <= s.vouched+1 {
+			from = l
 		}
 	}
-	if err != nil {
-		for _, s := range segments {
-			s.file.Close()
+	buf := make([]byte, readAhead)
+	for _, seg := range segments {
+		offset := int64(fileHeaderSize)
+		if seg.generation < from.generation {
+			continue
+		} else if seg.generation == from.generation {
+			offset = from.offset
 		}
-		return nil, err
+		tail := io.NewSectionReader(seg.file, offset, seg.size-offset)
+		if _, err := io.CopyBuffer(io.NewOffsetWriter(seg.file, offset), tail, buf); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *folder) openSegments(generations []uint64) ([]*segment, error) {
+	var segments []*segment
+	for _, generation := range generations {
+		s, err := d.openSegment(generation)
+		if err != nil {
+			return nil, errors.Join(err, closeSegments(segments))
+		}
+		segments = append(segments, s)
 	}
 	return segments, nil
+}
+
+func closeSegments(segments []*segment) (err error) {
+	for _, s := range segments {
+		err = errors.Join(err, s.file.Close())
+	}
+	return err
 }
 
 func (j *Journal) replayAgain(apply func([]byte) error) error {

@@ -15,8 +15,6 @@ type Report struct {
 	Torn      *TornTail    // nil if there is none
 	Damage    *DamageError // nil if there is none
 	SavedIn   string       // where Repair put the originals, if it changed anything
-
-	sealed bool // the good prefix ends with a seal
 }
 
 // FileReport describes one file.

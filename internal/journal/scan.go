@@ -9,7 +9,15 @@ import (
 const (
 	progressInterval = 2 * time.Second
 	progressStride   = 4 << 20 // bytes between looks at the clock
+	landmarkStride   = 1 << 20
 )
+
+// landmark is where a frame starts.
+type landmark struct {
+	number     uint64
+	generation uint64
+	offset     int64
+}
 
 // scan is one pass over a folder's state, from the snapshot to the first flaw.
 // It changes nothing.
@@ -20,8 +28,10 @@ type scan struct {
 	// rejectIsDamage makes a payload that apply refuses damage, not an error.
 	rejectIsDamage bool
 
-	report Report
-	after  uint64 // the frame that the snapshot stands for
+	report    Report
+	after     uint64     // the frame that the snapshot stands for
+	vouched   uint64     // the last frame that the files say was synced
+	landmarks []landmark // about one for each landmarkStride of the log
 	// The segment and the offset at which the good prefix ends, given a flaw.
 	endGeneration uint64
 	endOffset     int64
@@ -109,7 +119,7 @@ func (s *scan) snapshot(file *FileReport) error {
 			s.damage(id, offset+frameOverhead, "bytes follow the end of the snapshot")
 			return nil
 		case h.seal:
-			s.after, s.report.LastFrame = h.synced, h.synced
+			s.after, s.vouched, s.report.LastFrame = h.synced, h.synced, h.synced
 			return nil
 		}
 		if ok, err := s.deliver(id, offset, payload); !ok {
@@ -133,9 +143,13 @@ func (s *scan) segment(i int, files []FileReport, whole bool) error {
 	if fl == sound {
 		offset = fileHeaderSize
 	}
-	for fl == sound {
+	for nextLandmark := offset; fl == sound; {
 		if offset == r.size {
 			return nil
+		}
+		if offset >= nextLandmark {
+			s.landmarks = append(s.landmarks, landmark{s.report.LastFrame + 1, id.generation, offset})
+			nextLandmark = offset + landmarkStride
 		}
 		var h frameHeader
 		var payload []byte
@@ -152,7 +166,7 @@ func (s *scan) segment(i int, files []FileReport, whole bool) error {
 			files[0].Frames++
 			s.report.LastFrame++
 		}
-		s.report.sealed = h.seal
+		s.vouched = max(s.vouched, h.synced)
 		offset += frameOverhead + int64(len(payload))
 	}
 
