@@ -8,7 +8,7 @@ import (
 const usage = `Sluice is a sharded queue server that speaks the Redis protocol.
 
 Usage:
-  sluice [file] [--name value ...]   run the server; file is in redis.conf syntax
+  sluice [file] [--name value ...]   run the server; the file is a redis.conf
   sluice top [flags]                 watch the queues of a running server
   sluice check [--repair] DIR        verify a data folder
   sluice --help | --version

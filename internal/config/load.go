@@ -130,6 +130,9 @@ func (l *loader) apply(dashes string, d directive) error {
 	switch {
 	case err == nil:
 		return nil
+	case errors.Is(err, errUnknown) && dashes == "" && len(d.args) == 0:
+		// Not named: a word alone on a line may be a password that went astray.
+		return errors.New("expected a setting's name, a space and a value")
 	case errors.Is(err, errUnknown):
 		err = fmt.Errorf("%w%s", err, suggestion(dashes, name))
 	case len(d.args) > 1 && slices.ContainsFunc(d.args[1:], isComment):
