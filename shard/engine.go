@@ -1,0 +1,135 @@
+// Package shard holds the keyspace and everything that waits on it.
+//
+// The guarantee is that no caller can tell how many shards there are: every
+// history is one that a single thread could have produced. It rests on one
+// rule. A unit of work (a command, a transaction, a script, a timer) holds
+// every shard that it or the waiters it serves can touch, from before its
+// first read until after its last waiter is served.
+//
+// A goroutine does such work through its own [Tx]:
+//
+//	tx.Hold(names, 0)    // take the shards; hold.go
+//	l, _ := tx.List(key) // read and write through handles, which keep the log
+//	l.Push(...)
+//	tx.Finish()          // serve the waiters; coordinator.go
+//	tx.Release()         // give the shards back and wake whoever was served
+//
+// An event loop may not wait for a shard. When Hold reports [Busy], it posts a
+// [Job] to that shard's goroutine, which may.
+//
+// The package knows no sockets and no files. Its concurrency is confined to
+// engine.go, shard.go, hold.go and coordinator.go.
+package shard
+
+import (
+	"iter"
+	"math/bits"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+// MaxShards is the number of shards that a [Mask] can name.
+const MaxShards = 64
+
+// A Mask is a set of shards.
+type Mask uint64
+
+// indexes yields the shards of m in ascending order.
+func (m Mask) indexes() iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for ; m != 0 && yield(m.lowest()); m &= m - 1 {
+		}
+	}
+}
+
+func (m Mask) lowest() int            { return bits.TrailingZeros64(uint64(m)) }
+func (m Mask) single() bool           { return m != 0 && m&(m-1) == 0 }
+func (m Mask) covers(other Mask) bool { return other&^m == 0 }
+
+// Options configures an [Engine].
+type Options struct {
+	Shards    int // 1 to MaxShards
+	Databases int
+	// Inline lets an event loop borrow idle shards. Without it, all work goes
+	// through the shards' mailboxes.
+	Inline bool
+	// Logged makes the shards record their effects for [Tx.Cut].
+	Logged bool
+}
+
+// An Engine is a set of shards.
+type Engine struct {
+	options Options
+	shards  []*shard
+	all     Mask
+	epoch   time.Time // tick 0 of the timing wheels
+	boot    uint64    // tells this run's lease ids from every other run's
+
+	stop    chan struct{}
+	running sync.WaitGroup
+
+	// Every command may read these two, so they are written rarely.
+	suspended atomic.Bool  // see Tx.Suspend
+	bytes     atomic.Int64 // the shards' sizes, as last reported
+}
+
+// New returns an empty engine. Load it with [Tx.Replay], then call Start.
+func New(options Options) *Engine {
+	e := &Engine{options: options, epoch: time.Now(), boot: rand.Uint64(), stop: make(chan struct{})}
+	for i := range options.Shards {
+		e.shards = append(e.shards, newShard(e, i))
+		e.all |= 1 << i
+	}
+	return e
+}
+
+// Start launches the shards' goroutines.
+func (e *Engine) Start() {
+	for _, s := range e.shards {
+		e.running.Go(s.run)
+	}
+}
+
+// Stop lets the shards' goroutines empty their mailboxes and waits for them
+// to end. No timer fires afterwards, but shards can still be held.
+func (e *Engine) Stop() {
+	close(e.stop)
+	e.running.Wait()
+}
+
+// All returns the set of all shards.
+func (e *Engine) All() Mask { return e.all }
+
+// Shards returns the number of shards.
+func (e *Engine) Shards() int { return len(e.shards) }
+
+// Bytes returns the memory that keys and values take, to within a few
+// kilobytes a shard. It needs no hold.
+func (e *Engine) Bytes() int64 { return e.bytes.Load() }
+
+// Suspended reports whether writes must be refused; see [Tx.Suspend]. The
+// answer holds for as long as the caller holds any shard.
+func (e *Engine) Suspended() bool { return e.suspended.Load() }
+
+func (e *Engine) shardOf(key []byte) *shard {
+	if len(e.shards) == 1 {
+		return e.shards[0]
+	}
+	index, _ := bits.Mul64(xxhash.Sum64(key), uint64(len(e.shards))) // a modulo without the division
+	return e.shards[index]
+}
+
+// in yields the shards of m in ascending order.
+func (e *Engine) in(m Mask) iter.Seq[*shard] {
+	return func(yield func(*shard) bool) {
+		for i := range m.indexes() {
+			if !yield(e.shards[i]) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,207 @@
+package shard
+
+import "errors"
+
+// ErrWrongType reports a key that holds another kind of value.
+var ErrWrongType = errors.New("WRONGTYPE Operation against a key holding the wrong kind of value")
+
+// A Key is a handle on a name, which may or may not exist. It is valid until
+// the end of the unit of work.
+//
+// Every change goes through a Key or a typed handle built on one, and each
+// follows the same steps: begin, which saves the old state for a snapshot in
+// progress; the change; its record in the log; and end, which accounts for
+// memory, removes an emptied key, breaks watches and signals waiters.
+type Key struct {
+	tx    *Tx
+	shard *shard
+	entry *entry // nil if the shard has never heard of the name
+	name  []byte // the caller's
+	db    int
+}
+
+// Key looks up a key of any kind.
+func (tx *Tx) Key(name []byte) Key {
+	var k Key
+	k.find(tx, name)
+	return k
+}
+
+// peek is Key without the side effects: no expiry and no counting.
+func (tx *Tx) peek(name []byte) Key {
+	var k Key
+	k.locate(tx, name)
+	return k
+}
+
+func (k *Key) locate(tx *Tx, name []byte) {
+	k.tx, k.shard, k.name, k.db = tx, tx.shardOf(name), name, tx.DB
+	k.entry, _ = k.shard.db(k.db).names.Get(name)
+}
+
+func (k *Key) find(tx *Tx, name []byte) {
+	k.locate(tx, name)
+	if k.entry != nil && k.entry.ties != nil {
+		k.expireIfDue()
+	}
+	switch {
+	case !tx.CountHits:
+	case k.Exists():
+		k.shard.stats.Hits++
+	default:
+		k.shard.stats.Misses++
+	}
+}
+
+// findKind looks up a key that must be of the given kind, or missing.
+func (k *Key) findKind(tx *Tx, name []byte, kind Kind) error {
+	k.find(tx, name)
+	if have := k.Kind(); have != kind && have != KindNone {
+		return ErrWrongType
+	}
+	return nil
+}
+
+// keyOf returns a handle on an entry that was reached without a look-up.
+func (tx *Tx) keyOf(s *shard, e *entry) Key {
+	return Key{tx: tx, shard: s, entry: e, db: int(e.db)}
+}
+
+// Kind returns the kind of the key's value.
+func (k *Key) Kind() Kind {
+	if k.entry == nil {
+		return KindNone
+	}
+	return k.entry.kind
+}
+
+// Exists reports whether the key has a value.
+func (k *Key) Exists() bool { return k.Kind() != KindNone }
+
+// Size returns the memory that the key and its value take.
+func (k *Key) Size() int {
+	if !k.Exists() {
+		return 0
+	}
+	return k.entry.size()
+}
+
+// intern returns the name's entry, making one if need be.
+func (k *Key) intern() *entry {
+	if k.entry != nil && k.entry.place != evicted {
+		return k.entry
+	}
+	if k.name == nil && k.entry != nil {
+		k.name = []byte(k.entry.key)
+	}
+	names := &k.shard.db(k.db).names
+	var found bool
+	if k.entry, found = names.Get(k.name); !found { // another handle may have made it
+		k.entry = &entry{key: string(k.name), db: uint16(k.db), generation: k.shard.generation}
+		names.Put(k.entry)
+	}
+	return k.entry
+}
+
+func (k *Key) tie() *ties {
+	e := k.intern()
+	if e.ties == nil {
+		e.ties = &ties{entry: e, shard: k.shard}
+	}
+	return e.ties
+}
+
+// begin starts a change.
+func (k *Key) begin() *entry {
+	e := k.intern()
+	if e.generation != k.shard.generation {
+		k.shard.preserve(e)
+	}
+	return e
+}
+
+// install gives a missing key its value, after begin.
+func (k *Key) install(kind Kind, v value) {
+	e := k.entry
+	e.kind, e.value = kind, v
+	k.shard.dbs[k.db].keys++
+	k.shard.bytes += e.size()
+}
+
+// open begins a change to a value of type V, which it creates if need be.
+func open[V any, P interface {
+	*V
+	value
+}](k *Key, kind Kind) P {
+	e := k.begin()
+	v, reusable := e.value.(P)
+	if e.kind == KindNone {
+		if !reusable {
+			v = new(V)
+		}
+		k.install(kind, v)
+	}
+	return v
+}
+
+// view returns the value of type V for reading, or empty if there is none.
+func view[V any](k *Key, empty *V) *V {
+	if !k.Exists() {
+		return empty
+	}
+	return any(k.entry.value).(*V)
+}
+
+// end completes a change that grew the value by some bytes and may have emptied it.
+func (k *Key) end(grown int, empty bool) {
+	k.shard.bytes += grown
+	if empty {
+		k.uninstall(k.entry.kind == KindList)
+	}
+	k.touch()
+}
+
+// uninstall takes a key's value away, after begin.
+func (k *Key) uninstall(keepForReuse bool) {
+	e := k.entry
+	k.setExpiry(0)
+	k.shard.bytes -= e.size()
+	k.shard.dbs[k.db].keys--
+	e.kind = KindNone
+	if !keepForReuse {
+		e.value = nil
+	}
+}
+
+// touch announces that something about the name has changed.
+func (k *Key) touch() {
+	e := k.entry
+	k.shard.stats.Changes++
+	if t := e.ties; t != nil {
+		t.version++
+		k.tx.signal(t, Room)
+	}
+	if e.kind == KindNone {
+		k.shard.retire(e)
+	}
+}
+
+// filled announces that the key has received data.
+func (k *Key) filled() {
+	if t := k.entry.ties; t != nil {
+		k.tx.signal(t, Want(k.entry.kind))
+	}
+}
+
+// Delete removes the key's value, and reports whether it had one. Leased and
+// delayed elements stay; see [Key.Discard].
+func (k *Key) Delete() bool {
+	if !k.Exists() {
+		return false
+	}
+	k.begin()
+	k.log(opDelete, nil)
+	k.uninstall(false)
+	k.touch()
+	return true
+}

@@ -1,0 +1,210 @@
+package shard
+
+import (
+	"math/rand/v2"
+
+	"sluice/shard/dict"
+)
+
+// Everything in this file needs all shards held.
+
+// Len returns the number of keys in a database, and how many of them expire.
+func (tx *Tx) Len(db int) (keys, expires int) {
+	for _, s := range tx.engine.shards {
+		if db < len(s.dbs) {
+			keys += s.dbs[db].keys
+			expires += s.dbs[db].expires
+		}
+	}
+	return keys, expires
+}
+
+// Rename moves an existing key's value and expiry to another name, replacing
+// what is there.
+func (k *Key) Rename(to Name) { k.transfer(to, opRename) }
+
+// Copy is like Rename, but leaves the key as it is.
+func (k *Key) Copy(to Name) { k.transfer(to, opCopy) }
+
+func (k *Key) transfer(to Name, op op) {
+	tx := k.tx
+	tx.DB = to.DB
+	target := tx.Key(to.Key)
+	tx.DB = k.db
+	target.Delete()
+	tx.logGlobal(op, k.db, k.entry.key, [][]byte{to.Key}, uint64(to.DB))
+
+	kind, v, expiresAt := k.entry.kind, k.entry.value, k.ExpiresAt()
+	if op == opCopy {
+		v = kinds[kind].clone(v)
+	} else {
+		k.begin()
+		k.uninstall(false)
+		k.touch()
+	}
+	target.begin()
+	target.install(kind, v)
+	target.setExpiry(expiresAt)
+	target.touch()
+	target.filled()
+}
+
+// Flush removes a database's keys with their leased and delayed elements.
+// Waiters go on waiting.
+func (tx *Tx) Flush(db int) {
+	flushed := false
+	for _, s := range tx.engine.shards {
+		if db < len(s.dbs) && s.dbs[db].names.Len() > 0 {
+			tx.flush(s, s.dbs[db])
+			flushed = true
+		}
+	}
+	if flushed {
+		tx.logGlobal(opFlush, db, "", nil)
+	}
+}
+
+// FlushAll flushes every database.
+func (tx *Tx) FlushAll() {
+	for db := range tx.engine.options.Databases {
+		tx.Flush(db)
+	}
+}
+
+func (tx *Tx) flush(s *shard, db *database) {
+	// Retiring an entry changes the table, so the loop walks one that is detached.
+	old := db.names
+	db.names = dict.Table[*entry]{}
+	for e := range old.All() {
+		if k := tx.keyOf(s, e); k.Exists() || k.pending().len() > 0 {
+			k.begin()
+			k.dropPending()
+			if k.Exists() {
+				k.uninstall(false)
+			}
+			k.touch()
+		}
+		if e.vacant() {
+			e.place = evicted
+		} else {
+			db.names.Put(e)
+		}
+	}
+}
+
+// Keys calls visit for each key of the current database.
+func (tx *Tx) Keys(visit func(key string)) {
+	for _, s := range tx.engine.shards {
+		for e := range s.db(tx.DB).names.All() {
+			if e.kind != KindNone && !tx.expired(e) {
+				visit(e.key)
+			}
+		}
+	}
+}
+
+// RandomKey returns some key of the current database.
+func (tx *Tx) RandomKey() (key string, ok bool) {
+	for {
+		keys, _ := tx.Len(tx.DB)
+		if keys == 0 {
+			return "", false
+		}
+		pick := rand.IntN(keys)
+		for _, s := range tx.engine.shards {
+			db := s.db(tx.DB)
+			if pick -= db.keys; pick >= 0 {
+				continue
+			}
+			k := tx.keyOf(s, db.names.Random())
+			for !k.Exists() {
+				k.entry = db.names.Random()
+			}
+			if k.expireIfDue(); k.Exists() {
+				return k.entry.key, true
+			}
+			break
+		}
+	}
+}
+
+// Scan visits about count names of the current database, from a cursor, and
+// returns the cursor to go on from, which is 0 at the end. A name that is there
+// throughout is visited at least once. Besides keys it visits names that only
+// have waiters or pending elements. visit must not change anything.
+func (tx *Tx) Scan(cursor uint64, count int, visit func(name string, k *Key)) uint64 {
+	// Idle entries are not results, but skipping them is work, which is bounded.
+	effort := min(count, 1<<40)*10 + idleEntries
+	index, position := int(cursor%MaxShards), cursor/MaxShards
+	var k Key
+	for index < len(tx.engine.shards) {
+		s := tx.engine.shards[index]
+		names := &s.db(tx.DB).names
+		if names.Len() > 0 && (count <= 0 || effort <= 0) {
+			return position*MaxShards + uint64(index)
+		}
+		effort--
+		position = names.Scan(position, func(e *entry) {
+			effort--
+			if e.kind != KindNone && !tx.expired(e) || e.ties != nil && e.ties.active() {
+				count--
+				k = tx.keyOf(s, e)
+				visit(e.key, &k)
+			}
+		})
+		if position == 0 {
+			index++
+		}
+	}
+	return 0
+}
+
+// Live is Exists for a key that [Tx.Scan] visits, which may be past its expiry.
+func (k *Key) Live() bool { return k.Exists() && !k.tx.expired(k.entry) }
+
+// Stats are the figures of one shard.
+type Stats struct {
+	Keys        int
+	Bytes       int
+	Blocked     int // waiting connections, each counted on one shard
+	WaiterLinks int // their places in this shard's queues
+	WatchedKeys int
+	Timers      int
+	Leased      int
+	Delayed     int
+
+	Units        uint64 // units of work that held the shard
+	Changes      uint64
+	Hits, Misses uint64
+	Expired      uint64
+}
+
+// Stats returns the figures of each shard, and their sums.
+func (tx *Tx) Stats() (each []Stats, total Stats) {
+	for _, s := range tx.engine.shards {
+		stats := s.stats
+		stats.Bytes, stats.Timers = s.bytes, s.timers.Len()
+		for _, db := range s.dbs {
+			stats.Keys += db.keys
+		}
+		each = append(each, stats)
+		total.add(stats)
+	}
+	return each, total
+}
+
+func (s *Stats) add(other Stats) {
+	s.Keys += other.Keys
+	s.Bytes += other.Bytes
+	s.Blocked += other.Blocked
+	s.WaiterLinks += other.WaiterLinks
+	s.WatchedKeys += other.WatchedKeys
+	s.Timers += other.Timers
+	s.Leased += other.Leased
+	s.Delayed += other.Delayed
+	s.Units += other.Units
+	s.Changes += other.Changes
+	s.Hits += other.Hits
+	s.Misses += other.Misses
+	s.Expired += other.Expired
+}

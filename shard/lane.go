@@ -1,0 +1,123 @@
+package shard
+
+import (
+	"time"
+
+	"sluice/shard/list"
+)
+
+const (
+	// releaseRun is how many due items one unit of work releases. It goes on to
+	// the end of a batch, so that waiters see batches whole, up to releaseLimit.
+	releaseRun   = 128
+	releaseLimit = 4096
+	// suspendedPause is how often a due lane asks whether writes have resumed.
+	suspendedPause = 100 * time.Millisecond
+)
+
+// A lane is the parked items of one name that are bound for one target.
+// While it has items, either its timer is armed or its waiter is waiting.
+type lane struct {
+	owner  *ties
+	dead   []byte // the target, or nil if that is the owner's own list
+	shards Mask   // the owner's and the target's
+	items  *timeline
+
+	timer    timer
+	armedFor int64 // the due time that the timer was set for
+	waiter   Waiter
+}
+
+func newLane(owner *ties, dead []byte) *lane {
+	s := owner.shard
+	l := &lane{owner: owner, shards: s.bit, items: newTimeline()}
+	l.waiter.Client, l.waiter.internal = l, true
+	if dead != nil {
+		l.dead = append([]byte{}, dead...)
+		l.shards |= s.engine.shardOf(dead).bit
+	}
+	s.span(l.shards)
+	return l
+}
+
+func (l *lane) close() { l.owner.shard.unspan(l.shards) }
+
+// schedule makes sure that the lane wakes by due.
+func (l *lane) schedule(tx *Tx, due int64) {
+	if !l.waiter.Waiting() && (!l.timer.Armed() || due < l.armedFor) {
+		l.armedFor = due
+		l.owner.shard.arm(&l.timer, l, tx.tickAt(due))
+	}
+}
+
+// rest stops the timer or the wait.
+func (l *lane) rest(tx *Tx) {
+	l.owner.shard.timers.Cancel(&l.timer)
+	tx.Cancel(&l.waiter, Cancelled)
+}
+
+func (l *lane) ring(tx *Tx) {
+	if tx.engine.Suspended() {
+		l.owner.shard.arm(&l.timer, l, tx.engine.tickAfter(tx.Time(), suspendedPause))
+		return
+	}
+	l.release(tx)
+}
+
+// target looks up the list that the items are bound for.
+func (l *lane) target(tx *Tx) (List, error) {
+	tx.DB = int(l.owner.entry.db)
+	if l.dead != nil {
+		return tx.List(l.dead)
+	}
+	return tx.List([]byte(l.owner.entry.key))
+}
+
+// release moves items that are due into the target, and sees to the rest.
+func (l *lane) release(tx *Tx) {
+	if l.waiter.Waiting() {
+		return
+	}
+	owner := tx.keyOf(l.owner.shard, l.owner.entry)
+	target, err := l.target(tx)
+	var last *item
+	for n := 0; l.items.Len() > 0; n++ {
+		first, _ := l.items.Min()
+		it := first.item
+		if it.due > tx.Now() || n >= releaseLimit || n >= releaseRun && it.batch != last.batch {
+			l.schedule(tx, it.due)
+			return
+		}
+		if err != nil {
+			l.owner.shard.timers.Cancel(&l.timer)
+			tx.Register(&l.waiter, Wait{Want: Room, Keys: [][]byte{target.name}, Writes: [][]byte{[]byte(owner.entry.key)}})
+			return
+		}
+		target.receive(it)
+		owner.unpark(it)
+		last = it
+	}
+}
+
+// receive pushes an item that has fallen due. In a dead-letter list its count
+// of attempts starts again.
+func (l *List) receive(it *item) {
+	if it.dead != nil {
+		l.Push(list.Right, it.element)
+	} else {
+		l.push(it.end, l.tx.stamp, it.attempts, [][]byte{it.element})
+	}
+}
+
+// Serve is called when the target has changed, and may be free.
+func (l *lane) Serve(tx *Tx, _ string) bool {
+	if _, err := l.target(tx); err != nil {
+		return false
+	}
+	tx.Cancel(&l.waiter, Served)
+	l.release(tx)
+	return true
+}
+
+// Wake is never called, because a lane's waiter is internal.
+func (*lane) Wake(*Tx) {}

@@ -1,0 +1,194 @@
+package shard
+
+import (
+	"bytes"
+	"math"
+	"strconv"
+
+	"sluice/shard/list"
+)
+
+// A LeaseID names a lease. No two are equal, in this run or any other.
+type LeaseID struct {
+	Boot     uint64 // random for each run
+	Sequence uint64
+}
+
+const idBase = 36
+
+// Append appends the form of the id that clients see.
+func (id LeaseID) Append(dst []byte) []byte {
+	dst = append(strconv.AppendUint(dst, id.Boot, idBase), '-')
+	return strconv.AppendUint(dst, id.Sequence, idBase)
+}
+
+// parseSequence reads what Append wrote. Other text may yield anything, so the
+// caller compares it with the text of the lease it finds.
+func parseSequence(text []byte) (sequence uint64) {
+	for _, c := range text[bytes.LastIndexByte(text, '-')+1:] {
+		digit := c - '0'
+		if c >= 'a' {
+			digit = c - 'a' + 10
+		}
+		sequence = sequence*idBase + uint64(digit)
+	}
+	return sequence
+}
+
+// After returns the first Unix millisecond that is at least ms from now.
+func (tx *Tx) After(ms int64) int64 {
+	if ms == 0 {
+		return tx.Now()
+	}
+	return tx.Now() + min(ms, math.MaxInt64-tx.Now()-1) + 1
+}
+
+// Terms are the conditions of a lease.
+type Terms struct {
+	End list.End
+	Due int64 // Unix milliseconds
+	// An element goes to the list Dead instead of back when a lease that was
+	// attempt MaxAttempts or later runs out. 0 is no limit.
+	MaxAttempts int64
+	Dead        []byte
+}
+
+// Lease lends count elements, at most Len, and tells visit about each.
+func (l *List) Lease(count int, terms Terms, visit func(id LeaseID, element []byte, attempt uint32)) {
+	var batch uint64
+	for range count {
+		e := l.Pop(terms.End)
+		it := l.newItem(&batch, e.Data, terms.End, terms.Due)
+		it.leased, it.attempts = true, min(e.Attempts, math.MaxUint32-1)+1
+		if terms.MaxAttempts > 0 && int64(it.attempts) >= terms.MaxAttempts {
+			it.dead = terms.Dead
+		}
+		l.park(it)
+		visit(it.id, it.element, it.attempts)
+	}
+}
+
+func (k *Key) newItem(batch *uint64, element []byte, end list.End, due int64) *item {
+	id := LeaseID{k.tx.engine.boot, k.shard.nextSequence()}
+	if *batch == 0 {
+		*batch = id.Sequence
+	}
+	return &item{id: id, batch: *batch, due: due, element: bytes.Clone(element), end: end}
+}
+
+// lease returns the live lease that id names, or nil.
+func (k *Key) lease(id []byte) *item {
+	p := k.pending()
+	if p == nil {
+		return nil
+	}
+	var scratch [32]byte
+	it := p.leases[parseSequence(id)]
+	if it == nil || it.due <= k.tx.Now() || !bytes.Equal(it.id.Append(scratch[:0]), id) {
+		return nil
+	}
+	return it
+}
+
+// Ack ends a lease and drops its element. It reports whether the lease was live.
+func (k *Key) Ack(id []byte) bool {
+	it := k.lease(id)
+	if it != nil {
+		k.unpark(it)
+	}
+	return it != nil
+}
+
+// Nack ends a lease, and at due treats its element as if the lease had run
+// out. It reports whether the lease was live.
+func (k *Key) Nack(id []byte, due int64) bool {
+	return k.repark(id, due, func(it *item) {
+		it.leased, it.id.Sequence = false, k.shard.nextSequence()
+		it.batch = it.id.Sequence
+	})
+}
+
+// Extend makes a lease run out at due. It reports whether the lease was live.
+func (k *Key) Extend(id []byte, due int64) bool { return k.repark(id, due, func(*item) {}) }
+
+func (k *Key) repark(id []byte, due int64, change func(*item)) bool {
+	old := k.lease(id)
+	if old == nil {
+		return false
+	}
+	it := *old
+	it.due = due
+	change(&it)
+	k.unpark(old)
+	k.park(&it)
+	if due <= k.tx.Now() {
+		k.pending().lane(it.dead).release(k.tx)
+		k.tx.DB = k.db
+	}
+	return true
+}
+
+// PushAt pushes elements at an end when due, and no sooner than those that
+// were due before them. The key may hold anything: the elements wait for it.
+func (k *Key) PushAt(end list.End, due int64, elements ...[]byte) {
+	overdue := due <= k.tx.Now()
+	if kind := k.Kind(); overdue && (kind == KindNone || kind == KindList) && !k.hasDueBy(due) {
+		l := List{*k}
+		l.Push(end, elements...)
+		k.entry = l.entry
+		return
+	}
+	var batch uint64
+	for _, element := range elements {
+		k.park(k.newItem(&batch, element, end, due))
+	}
+	if overdue {
+		k.pending().lane(nil).release(k.tx)
+	}
+}
+
+func (k *Key) hasDueBy(due int64) bool {
+	if k.pending().len() == 0 || k.pending().lane(nil) == nil {
+		return false
+	}
+	first, ok := k.pending().lane(nil).items.Min()
+	return ok && first.due <= due
+}
+
+// PutBack returns an element that was popped but never delivered.
+func (k *Key) PutBack(end list.End, element []byte, attempts uint32) {
+	var batch uint64
+	it := k.newItem(&batch, element, end, k.tx.Now())
+	it.attempts = attempts
+	if kind := k.Kind(); kind != KindNone && kind != KindList {
+		k.park(it)
+		return
+	}
+	l := List{*k}
+	l.receive(it)
+	k.entry = l.entry
+}
+
+// A QueueStat counts what belongs to a name.
+type QueueStat struct {
+	Ready, Leased, Delayed, Waiters int
+}
+
+// Queue returns the name's counts.
+func (k *Key) Queue() (stat QueueStat) {
+	if k.Kind() == KindList && k.Live() {
+		stat.Ready = k.entry.value.(*list.List).Len()
+	}
+	if p := k.pending(); p != nil {
+		stat.Leased, stat.Delayed = len(p.leases), p.delayed
+	}
+	if k.entry != nil && k.entry.ties != nil {
+		stat.Waiters = int(k.entry.ties.clients)
+	}
+	return stat
+}
+
+// HasProducers reports whether anyone is waiting for [Room] in the key.
+func (k *Key) HasProducers() bool {
+	return k.entry != nil && k.entry.ties != nil && k.entry.ties.producers.head != nil
+}

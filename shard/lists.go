@@ -1,0 +1,140 @@
+package shard
+
+import (
+	"bytes"
+	"iter"
+	"time"
+
+	"sluice/shard/list"
+)
+
+// A List is a handle on a key that is a list or is missing, which reads as an
+// empty list. Bytes that it returns are valid until the list's next change.
+type List struct{ Key }
+
+var emptyList list.List
+
+// List looks up a list.
+func (tx *Tx) List(key []byte) (l List, err error) {
+	err = l.findKind(tx, key, KindList)
+	return l, err
+}
+
+func (l *List) view() *list.List {
+	if !l.Exists() {
+		return &emptyList
+	}
+	return l.entry.value.(*list.List)
+}
+
+// open begins a change, and returns the list with its size before it.
+func (l *List) open() (v *list.List, size int) {
+	e := l.begin()
+	v, reusable := e.value.(*list.List)
+	if e.kind == KindNone {
+		if !reusable {
+			v = new(list.List)
+		}
+		l.install(KindList, v)
+	}
+	return v, v.Size()
+}
+
+func (l *List) close(v *list.List, size int) { l.end(v.Size()-size, v.Len() == 0) }
+
+// Len returns the number of elements.
+func (l *List) Len() int { return l.view().Len() }
+
+// At returns the element at an index.
+func (l *List) At(index int) []byte { return l.view().At(index).Data }
+
+// Values yields indexes and elements, from an index toward an end.
+func (l *List) Values(start int, toward list.End) iter.Seq2[int, []byte] {
+	return l.view().Values(start, toward)
+}
+
+// Oldest returns how long the older of the two end elements has been in the
+// list, to within half a second, or 0 if the key is no list.
+func (k *Key) Oldest() time.Duration {
+	if k.Kind() != KindList {
+		return 0
+	}
+	v := k.entry.value.(*list.List)
+	return k.tx.ageOf(min(v.Peek(list.Left).Stamp, v.Peek(list.Right).Stamp))
+}
+
+// Push adds one or more elements at an end, one after the other.
+func (l *List) Push(end list.End, elements ...[]byte) { l.push(end, l.tx.stamp, 0, elements) }
+
+func (l *List) push(end list.End, stamp list.Stamp, attempts uint32, elements [][]byte) {
+	v, size := l.open()
+	l.log(opPush, elements, uint64(end), uint64(stamp), uint64(attempts))
+	for _, data := range elements {
+		v.Push(end, list.Element{Data: data, Attempts: attempts, Stamp: stamp})
+	}
+	l.close(v, size)
+	l.filled()
+}
+
+// Pop takes the element at an end of a list that is not empty.
+func (l *List) Pop(end list.End) list.Element {
+	v, size := l.open()
+	e := v.Pop(end)
+	l.log(opDrop, nil, uint64(end), 1)
+	l.close(v, size)
+	return e
+}
+
+// Rotate moves an element from one end of a list that is not empty to another.
+// Unlike a pop and a push, it never lets the key and its expiry go.
+func (l *List) Rotate(from, to list.End) []byte {
+	data := l.view().Peek(from).Data
+	if from != to {
+		l.Push(to, bytes.Clone(data))
+		return l.Pop(from).Data
+	}
+	l.begin()
+	l.touch()
+	return data
+}
+
+// Drop removes n elements from an end; n is at most Len.
+func (l *List) Drop(end list.End, n int) {
+	if n == 0 {
+		return
+	}
+	v, size := l.open()
+	v.Drop(end, n)
+	l.log(opDrop, nil, uint64(end), uint64(n))
+	l.close(v, size)
+}
+
+// Set replaces the element at an index.
+func (l *List) Set(index int, data []byte) { l.put(opListSet, (*list.List).Set, index, data) }
+
+// Insert adds an element before an index, which may be Len.
+func (l *List) Insert(index int, data []byte) { l.put(opListInsert, (*list.List).Insert, index, data) }
+
+func (l *List) put(op op, put func(*list.List, int, list.Element), index int, data []byte) {
+	v, size := l.open()
+	put(v, index, list.Element{Data: data, Stamp: l.tx.stamp})
+	l.log(op, [][]byte{data}, uint64(index), uint64(l.tx.stamp))
+	l.close(v, size)
+}
+
+// Remove removes up to limit elements equal to data, or all of them if limit
+// is 0, starting from an end. It returns how many it removed.
+func (l *List) Remove(from list.End, data []byte, limit int) int {
+	if !l.Exists() {
+		return 0
+	}
+	v, size := l.open()
+	n := v.Remove(from, data, limit)
+	if n > 0 {
+		l.log(opListRemove, [][]byte{data}, uint64(from), uint64(n))
+		l.close(v, size)
+	} else {
+		l.shard.bytes += v.Size() - size
+	}
+	return n
+}

@@ -1,0 +1,175 @@
+package shard
+
+import (
+	"math"
+	"runtime"
+	"sync"
+	"time"
+
+	"sluice/shard/wheel"
+)
+
+// A Job is work that an event loop could not do without waiting.
+type Job interface {
+	// Run is called on a shard's goroutine, with a Tx that holds nothing and
+	// may wait. It must release what it holds.
+	Run(tx *Tx)
+}
+
+// An alarm is the owner of a timer.
+type alarm interface {
+	// ring is one unit of work. The timer's shard is held, with all it reaches.
+	ring(tx *Tx)
+}
+
+type timer = wheel.Timer[alarm]
+
+const (
+	// timerTurn bounds how long due timers keep a shard from other work.
+	timerTurn = 250 * time.Microsecond
+	// stallPause is how often those who must have a stalled shard ask again.
+	stallPause = 5 * time.Millisecond
+	// cacheLine keeps one shard's hot fields away from another's.
+	cacheLine = 128
+)
+
+// A shard is a part of the keyspace with a goroutine and a mailbox.
+type shard struct {
+	engine *Engine
+	index  int
+	bit    Mask
+
+	mailbox struct {
+		sync.Mutex
+		jobs []Job
+	}
+	bell  chan struct{} // holds a token while the mailbox may have jobs
+	clock *time.Timer   // fires at wakeAt
+
+	// hold guards every field below. Holding it is what "holding the shard" means.
+	hold    sync.Mutex
+	stalled bool // see Engine.Stall
+
+	// reach is where work on this shard's keys may spread: to the other keys
+	// of its waiters, and to the dead-letter lists of its leases. It only grows
+	// until the last of the spans that widened it has ended.
+	reach Mask
+	spans int
+
+	timers *wheel.Wheel[alarm]
+	wakeAt int64
+
+	keyspace
+	effects
+	_ [cacheLine]byte
+}
+
+func newShard(e *Engine, index int) *shard {
+	s := &shard{
+		engine: e,
+		index:  index,
+		bit:    1 << index,
+		bell:   make(chan struct{}, 1),
+		clock:  time.NewTimer(math.MaxInt64),
+		timers: wheel.New[alarm](),
+		wakeAt: math.MaxInt64,
+	}
+	s.effects = effects{logged: e.options.Logged, frame: 1}
+	return s
+}
+
+func (s *shard) post(job Job) {
+	s.mailbox.Lock()
+	s.mailbox.jobs = append(s.mailbox.jobs, job)
+	s.mailbox.Unlock()
+	select {
+	case s.bell <- struct{}{}:
+	default:
+	}
+}
+
+func (s *shard) run() {
+	tx := s.engine.NewTx()
+	tx.home = s
+	defer s.clock.Stop()
+	var jobs []Job
+	for stopping := false; !stopping || len(jobs) > 0; {
+		if !stopping {
+			select {
+			case <-s.bell:
+			case <-s.clock.C:
+				s.ringTimers(tx)
+			case <-s.engine.stop:
+				stopping = true
+			}
+		}
+		s.mailbox.Lock()
+		jobs, s.mailbox.jobs = s.mailbox.jobs, jobs[:0]
+		s.mailbox.Unlock()
+		for i, job := range jobs {
+			job.Run(tx)
+			jobs[i] = nil
+		}
+	}
+}
+
+// arm makes t ring at a tick. The shard is held.
+func (s *shard) arm(t *timer, owner alarm, tick int64) {
+	t.Owner = owner
+	s.timers.Add(t, tick)
+	if tick < s.wakeAt {
+		s.wakeAtNextTimer()
+	}
+}
+
+func (s *shard) wakeAtNextTimer() {
+	tick, ok := s.timers.Next()
+	if !ok {
+		s.wakeAt = math.MaxInt64
+		return
+	}
+	s.wakeAt = tick
+	s.clock.Reset(s.engine.untilTick(tick))
+}
+
+// ringTimers runs due timers for one turn. If more are due, the clock fires
+// again at once, after the mailbox and the event loops have had the shard.
+func (s *shard) ringTimers(tx *Tx) {
+	if tx.hold(s.bit, nil, true) == Stalled {
+		s.clock.Reset(stallPause)
+		return
+	}
+	tx.Refresh()
+	start := tx.Time()
+	now := s.engine.tick(start)
+	for budget := 1024; time.Since(start) < timerTurn; {
+		t := s.timers.Expire(now, &budget)
+		if t == nil {
+			break
+		}
+		t.Owner.ring(tx)
+		tx.Finish()
+	}
+	s.wakeAtNextTimer()
+	behind := s.wakeAt <= now
+	tx.Release()
+	if behind {
+		runtime.Gosched()
+	}
+}
+
+// span notes that work here may spread to the shards of m, until unspan.
+func (s *shard) span(m Mask) {
+	if m != s.bit {
+		s.spans++
+		s.reach |= m
+	}
+}
+
+func (s *shard) unspan(m Mask) {
+	if m != s.bit {
+		if s.spans--; s.spans == 0 {
+			s.reach = 0
+		}
+	}
+}
