@@ -1,0 +1,173 @@
+package store
+
+import (
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"sluice/shard"
+)
+
+// retryPause is how long automatic compaction rests after it has failed.
+const retryPause = 10 * time.Second
+
+// CompactionStatus describes compaction, for INFO and metrics.
+type CompactionStatus struct {
+	Compacting         bool
+	Compactions        uint64 // that succeeded
+	CompactionFailures uint64
+	LastCompactionErr  error
+	LastCompactionTook time.Duration
+	LastSave           time.Time // of the latest success, or start-up
+}
+
+// compactor is the state of compaction, which runs on a goroutine of its own.
+type compactor struct {
+	wanted chan struct{}
+	done   chan error
+	cancel chan struct{} // the supervisor's; nil unless one is running
+
+	busy      atomic.Bool  // one is wanted or running
+	liveAtCut atomic.Int64 // the engine's size at the latest snapshot
+
+	mu              sync.Mutex
+	queued, serving []func(error) // who waits for the next one, and for the running one
+	started, ended  time.Time
+	outcome         CompactionStatus
+}
+
+func (c *compactor) init(live int64) {
+	c.wanted, c.done = make(chan struct{}, 1), make(chan error, 1)
+	c.liveAtCut.Store(live)
+	c.outcome.LastSave = time.Now()
+}
+
+func (c *compactor) status() CompactionStatus {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	status := c.outcome
+	status.Compacting = c.busy.Load()
+	return status
+}
+
+// Compact starts a compaction whose snapshot has every write so far, as soon as
+// any earlier one has ended. done, unless nil, is called with its result.
+func (s *Store) Compact(done func(error)) {
+	if done == nil {
+		done = func(error) {}
+	}
+	c := &s.compactor
+	c.mu.Lock()
+	c.queued = append(c.queued, done)
+	c.busy.Store(true)
+	c.mu.Unlock()
+	ring(c.wanted)
+}
+
+// considerCompaction starts one if the log has outgrown the snapshot, or the
+// data has shrunk well below it.
+func (s *Store) considerCompaction() {
+	settings := s.settings.Current()
+	c := &s.compactor
+	if settings.AutoRewritePercentage == 0 || c.busy.Load() {
+		return
+	}
+	snapshot, log := s.journal.Sizes()
+	grown := log >= settings.AutoRewriteMinSize && float64(log) >= float64(snapshot)*float64(settings.AutoRewritePercentage)/100
+	shrunk := snapshot >= settings.AutoRewriteMinSize && s.engine.Bytes() < c.liveAtCut.Load()/4
+	if !grown && !shrunk {
+		return
+	}
+	c.mu.Lock()
+	resting := c.outcome.LastCompactionErr != nil && time.Since(c.ended) < retryPause
+	c.mu.Unlock()
+	if !resting {
+		s.Compact(nil)
+	}
+}
+
+func (s *Store) startCompaction() {
+	c := &s.compactor
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.cancel != nil || len(c.queued) == 0 {
+		return
+	}
+	cancel := make(chan struct{})
+	c.cancel, c.started = cancel, time.Now()
+	c.serving, c.queued = c.queued, nil
+	go func() { c.done <- s.compact(cancel) }()
+}
+
+func (s *Store) endCompaction(err error) {
+	c := &s.compactor
+	c.mu.Lock()
+	serving := c.serving
+	c.cancel, c.serving, c.ended = nil, nil, time.Now()
+	took := c.ended.Sub(c.started)
+	c.outcome.LastCompactionErr, c.outcome.LastCompactionTook = err, took
+	if err == nil {
+		c.outcome.Compactions++
+		c.outcome.LastSave = c.ended
+	} else {
+		c.outcome.CompactionFailures++
+	}
+	c.busy.Store(len(c.queued) > 0)
+	c.mu.Unlock()
+
+	if err == nil {
+		snapshot, _ := s.journal.Sizes()
+		s.log.Debug("compacted the log", "bytes", snapshot, "took", took)
+	} else if !errors.Is(err, shard.ErrCancelled) {
+		s.log.Warn("compaction failed; the log is whole", "error", err)
+	}
+	for _, done := range serving {
+		done(err)
+	}
+	ring(c.wanted)
+}
+
+// stopCompaction cancels the running compaction and waits for it to end.
+func (s *Store) stopCompaction() {
+	if c := &s.compactor; c.cancel != nil {
+		close(c.cancel)
+		s.endCompaction(<-c.done)
+	}
+}
+
+// compact replaces the log with a snapshot.
+func (s *Store) compact(cancel <-chan struct{}) error {
+	files, err := s.journal.BeginCompaction()
+	if err != nil {
+		return err
+	}
+	defer files.Abort()
+
+	tx := s.engine.NewTx()
+	if !tx.HoldAll(cancel) {
+		return shard.ErrCancelled
+	}
+	tx.Cut(s)
+	s.cutMu.Lock()
+	sealed := s.sealed
+	if !sealed {
+		files.Cut(s.lastCut + s.offset)
+		tx.BeginSnapshot()
+	}
+	s.cutMu.Unlock()
+	tx.Release()
+	if sealed {
+		return shard.ErrCancelled
+	}
+	live := s.engine.Bytes()
+
+	if err := tx.WriteSnapshot(files.Write, cancel); err != nil {
+		return err
+	}
+	if err := files.Commit(); err != nil {
+		return err
+	}
+	s.compactor.liveAtCut.Store(live)
+	return nil
+}

@@ -1,0 +1,161 @@
+// Package store makes the keyspace durable. It commits the shards' frames to
+// the journal in groups, compacts the journal, and copes with a failing disk.
+//
+// The contract with connections is about frames, which the engine numbers. A
+// reply that depends on a frame may leave once the frame is settled. A settled
+// frame is committed under the appendfsync policy, unless [Store.Lost] says
+// otherwise; the effects of a lost frame have been undone in memory too.
+//
+// Locks are taken in this order: the shards, then writeMu, then cutMu.
+package store
+
+import (
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"sluice/internal/config"
+	"sluice/internal/journal"
+	"sluice/internal/latency"
+	"sluice/shard"
+)
+
+// A Store is the log of one engine.
+type Store struct {
+	engine   *shard.Engine
+	journal  *journal.Journal
+	settings *config.Live
+	log      *slog.Logger
+
+	// cutMu guards the frames that have been cut and not yet written.
+	cutMu   sync.Mutex
+	open    *journal.Batch
+	lastCut uint64 // the engine's number for the latest frame
+	offset  uint64 // added to that, gives the journal's number
+	sealed  bool   // see Seal
+
+	// writeMu is held across a write, and guards these.
+	writeMu  sync.Mutex
+	writing  *journal.Batch
+	written  uint64 // the latest frame that has reached the system
+	writeErr error  // a failure that has yet to be rolled back
+
+	settled   atomic.Uint64
+	lost      atomic.Pointer[[]span]
+	slowWrite atomic.Bool               // the latest write was too slow for an event loop
+	syncStart atomic.Pointer[time.Time] // of the background sync in progress
+	fault     atomic.Pointer[Fault]
+	onSettle  func()
+
+	compactor
+	writeLatency, syncLatency latency.Histogram
+
+	demand  chan struct{} // holds a token while frames are waited for
+	synced  chan error    // the result of each background sync
+	fatal   chan error
+	stop    chan struct{}
+	running sync.WaitGroup
+}
+
+// Options are what a store is made from.
+type Options struct {
+	Engine   *shard.Engine // empty, and not yet started
+	Settings *config.Live
+	FS       journal.FS // nil for the operating system's
+	Logger   *slog.Logger
+}
+
+// Open loads the data folder into the engine.
+func Open(o Options) (*Store, error) {
+	j, err := journal.Open(o.Settings.Current().Dir, journal.Options{FS: o.FS, Logger: o.Logger})
+	if err != nil {
+		return nil, err
+	}
+	tx := o.Engine.NewTx()
+	tx.HoldAll(nil)
+	err = j.Replay(tx.Replay)
+	tx.Release()
+	if err != nil {
+		return nil, errors.Join(err, j.Close())
+	}
+	s := &Store{
+		engine: o.Engine, journal: j, settings: o.Settings, log: o.Logger,
+		open: new(journal.Batch), writing: new(journal.Batch), offset: j.NextFrame() - 1,
+		demand: make(chan struct{}, 1), synced: make(chan error, 1), fatal: make(chan error, 1), stop: make(chan struct{}),
+	}
+	s.compactor.init(o.Engine.Bytes())
+	return s, nil
+}
+
+// Start begins the background work. onSettle is called, from any goroutine,
+// each time that goroutine has settled more frames; it must not wait.
+func (s *Store) Start(onSettle func()) {
+	s.onSettle = onSettle
+	s.running.Go(s.supervise)
+}
+
+// Fatal yields an error after which memory and log may disagree, so that the
+// server must stop.
+func (s *Store) Fatal() <-chan error { return s.fatal }
+
+// Seal keeps all effects that have not yet been cut out of the log, for good.
+// It lets the server stop in the middle of a script.
+func (s *Store) Seal() {
+	s.cutMu.Lock()
+	defer s.cutMu.Unlock()
+	s.sealed = true
+}
+
+// Close writes and syncs what is left, and unlocks the folder. Nothing may be
+// using the engine any more.
+func (s *Store) Close() error {
+	close(s.stop)
+	s.running.Wait()
+	var err error
+	if s.fault.Load() == nil {
+		tx := s.engine.NewTx()
+		tx.HoldAll(nil)
+		tx.Cut(s)
+		tx.Release()
+		_, err = s.write()
+	}
+	return errors.Join(err, s.journal.Close())
+}
+
+// Status describes the log, for INFO and metrics.
+type Status struct {
+	Fault                     *Fault // nil while the log is healthy
+	SnapshotBytes, LogBytes   int64
+	WriteLatency, SyncLatency latency.Counts
+	CompactionStatus
+}
+
+// Status returns the log's present state.
+func (s *Store) Status() Status {
+	status := Status{
+		Fault:            s.fault.Load(),
+		WriteLatency:     s.writeLatency.Snapshot(),
+		SyncLatency:      s.syncLatency.Snapshot(),
+		CompactionStatus: s.compactor.status(),
+	}
+	status.SnapshotBytes, status.LogBytes = s.journal.Sizes()
+	return status
+}
+
+// Verifier returns a function that replays payloads into a scratch keyspace,
+// which is how `sluice check` knows that the records make sense.
+func Verifier() func(payload []byte) error {
+	const everyDatabase = 1 << 16
+	tx := shard.New(shard.Options{Shards: 1, Databases: everyDatabase}).NewTx()
+	tx.HoldAll(nil)
+	return tx.Replay
+}
+
+func ring(bell chan<- struct{}) {
+	select {
+	case bell <- struct{}{}:
+	default:
+	}
+}
