@@ -94,9 +94,9 @@ func (c *chunk) stepTo(end End, s Stamp) int {
 	return stepSize
 }
 
-// fits reports whether there is room for e at end.
-func (c *chunk) fits(end End, e Element) bool {
-	return entrySize(e)+c.stepTo(end, e.Stamp) <= c.room(end) && c.n < maxElements
+// fits reports whether there is room at end for an entry of size bytes with stamp s.
+func (c *chunk) fits(end End, size int, s Stamp) bool {
+	return size+c.stepTo(end, s) <= c.room(end) && c.n < maxElements
 }
 
 // extend takes size bytes from the room at end, beyond a gap for a step, and returns them.

@@ -92,7 +92,8 @@ func (l *List) Remove(from End, data []byte, limit int) int {
 func (l *List) removeIn(c *chunk, from End, data []byte, limit int) int {
 	found := 0
 	var rest chunk // what lies beyond the last match
-	for view := *c; view.n > 0 && found < limit; {
+	view := *c     // as a loop variable it would be copied on every turn
+	for view.n > 0 && found < limit {
 		if bytes.Equal(view.pop(from).Data, data) {
 			found++
 			rest = view

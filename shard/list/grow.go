@@ -23,7 +23,7 @@ func (l *List) growAndPush(end End, e Element) {
 		fresh = l.takeChunk(size, end)
 	case total <= maxRelocated:
 		fresh = c.relocated(end, total, size)
-	case c.fits(end, e):
+	case c.fits(end, size, e.Stamp):
 		fresh = c.unshared()
 	default:
 		fresh = l.takeChunk(l.nextChunkSize(size), end)

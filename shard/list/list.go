@@ -69,7 +69,7 @@ func (l *List) Push(end End, e Element) {
 	if c.n == 0 {
 		c.rewind(end)
 	}
-	if !c.shared && c.fits(end, e) {
+	if !c.shared && c.fits(end, entrySize(e), e.Stamp) {
 		c.push(end, e)
 	} else {
 		l.growAndPush(end, e)
@@ -160,7 +160,8 @@ func (l *List) walk(i int, toward End, yield func(int, []byte) bool) {
 func (l *List) All() iter.Seq[Element] {
 	return func(yield func(Element) bool) {
 		for k := range l.chunks() {
-			for view := *l.chunk(k); view.n > 0; {
+			view := *l.chunk(k)
+			for view.n > 0 {
 				if !yield(view.pop(Left)) {
 					return
 				}

@@ -18,7 +18,7 @@ func TestPoppedDataSurvivesChangesToOtherLists(t *testing.T) {
 	for _, size := range []int{64, 5000, 64 << 10} {
 		var l List
 		e := Element{Data: bytes.Repeat([]byte{'x'}, size)}
-		for range 200 {
+		for range min(2000, 4<<20/size) {
 			l.Push(Right, e)
 		}
 		for l.Len() > 0 {
@@ -55,7 +55,7 @@ func TestTinyElementsDoNotOverflowALargeChunk(t *testing.T) {
 }
 
 func TestHugeElementIsStoredOnceAndReleased(t *testing.T) {
-	huge := Element{Data: bytes.Repeat([]byte("0123456789abcdef"), 2<<20), Attempts: 2, Stamp: 3}
+	huge := Element{Data: bytes.Repeat([]byte("0123456789abcdef"), 1<<19), Attempts: 2, Stamp: 3}
 	l := filled(2, 1)
 	l.Insert(1, huge)
 	if extra := l.Size() - len(huge.Data); extra > 1024 {

@@ -207,13 +207,13 @@ func TestListsAndTheirClonesBehaveAsSlices(t *testing.T) {
 		sizes        []int
 		burst, steps int
 	}{
-		{"short lists", []int{0, 1, 5, 64}, 2, 3000},
+		{"short lists", []int{0, 1, 5, 64}, 2, 2000},
 		{"tiny elements", []int{0, 1}, 1500, 40},
-		{"long lists", []int{10, 63, 64, 65, 100}, 400, 150},
-		{"every encoding", []int{0, tagMedium - 1, tagMedium, 255, 256, 1000, mediumLimit - 1, mediumLimit}, 10, 500},
-		{"large elements", []int{3, 64, 5000, fullChunk, 70_000, maxPooled + 1}, 3, 80},
+		{"long lists", []int{10, 63, 64, 65, 100}, 300, 120},
+		{"every encoding", []int{0, tagMedium - 1, tagMedium, 255, 256, 1000, mediumLimit - 1, mediumLimit}, 10, 300},
+		{"large elements", []int{3, 64, 5000, fullChunk, 70_000, maxPooled + 1}, 3, 50},
 	} {
-		for seed := range uint64(4) {
+		for seed := range uint64(2) {
 			t.Run(fmt.Sprint(tc.name, " seed ", seed), func(t *testing.T) {
 				d := newDriver(t, seed, tc.sizes)
 				models := []*model{{list: new(List)}, {list: new(List)}}

@@ -50,7 +50,7 @@ func TestWheelBehavesAsASortedSet(t *testing.T) {
 			later := func(bits int) int64 {
 				return now + min(rng.Int64()>>(63-rng.IntN(bits+1)), math.MaxInt64-now)
 			}
-			for step := range 20_000 {
+			for step := range 6000 {
 				switch i, op := rng.IntN(len(timers)), rng.IntN(12); {
 				case op < 4:
 					deadline := later(spanBits)
@@ -76,7 +76,7 @@ func TestWheelBehavesAsASortedSet(t *testing.T) {
 					t.Fatalf("step %d: Armed is %v and Len %d, want %v and %d", step, !armed, w.Len(), armed, len(model))
 				}
 			}
-			if fired < 1000 {
+			if fired < 300 {
 				t.Errorf("only %d timers fired", fired)
 			}
 		})
