@@ -26,6 +26,9 @@ const (
 	maxPackedBytes  = 32 << 10
 )
 
+// entrySlack is about what the allocator adds to a short field and value.
+const entrySlack = 8
+
 // Hash maps fields to values. The zero value is an empty hash.
 type Hash struct {
 	pairs packed.Strings // field, value, field, …
@@ -66,7 +69,7 @@ func (h *Hash) Len() int {
 func (h *Hash) Size() int {
 	size := int(reflect.TypeFor[Hash]().Size()) + cap(h.pairs)
 	if h.big != nil {
-		size += int(reflect.TypeFor[table]().Size()) + h.big.entries.Size() + h.big.bytes
+		size += int(reflect.TypeFor[table]().Size()) + h.big.entries.Size() + h.big.bytes + h.Len()*entrySlack
 	}
 	return size
 }

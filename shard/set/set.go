@@ -29,6 +29,9 @@ const (
 	maxPackedBytes    = 16 << 10
 )
 
+// memberSlack is about what the allocator adds to a short string.
+const memberSlack = 4
+
 // Set holds distinct members. The zero value is an empty set.
 type Set struct {
 	sorted packed.Strings // in the order of compare
@@ -66,7 +69,7 @@ func (s *Set) Len() int {
 func (s *Set) Size() int {
 	size := int(reflect.TypeFor[Set]().Size()) + cap(s.sorted)
 	if s.big != nil {
-		size += int(reflect.TypeFor[table]().Size()) + s.big.members.Size() + s.big.bytes
+		size += int(reflect.TypeFor[table]().Size()) + s.big.members.Size() + s.big.bytes + s.Len()*memberSlack
 	}
 	return size
 }
