@@ -129,8 +129,7 @@ func (c *chunk) push(end End, e Element) {
 	b := c.extend(end, gap, size)
 	switch size - n {
 	case shortOverhead:
-		copy(b[1:], e.Data)
-		b[0], b[size-1] = byte(n), byte(n)
+		putShort(b, e.Data)
 	case mediumOverhead:
 		copy(b[2:], e.Data)
 		b[0], b[1] = tagMedium+byte(n>>8), byte(n)
@@ -150,6 +149,12 @@ func (c *chunk) push(end End, e Element) {
 	}
 	c.stamps[end&1] = e.Stamp
 	c.n++
+}
+
+// putShort fills b with the short entry for data.
+func putShort(b, data []byte) {
+	copy(b[1:], data)
+	b[0], b[len(b)-1] = byte(len(data)), byte(len(data))
 }
 
 // join adds the elements of view at end, in their order. There must be room for

@@ -68,13 +68,21 @@ func (l *List) Push(end End, e Element) {
 	c := l.edge(end)
 	if c.n == 0 {
 		c.rewind(end)
+		c.stamps = [2]Stamp{e.Stamp, e.Stamp}
 	}
-	if !c.shared && c.fits(end, entrySize(e), e.Stamp) {
-		c.push(end, e)
-	} else {
+	switch size := entrySize(e); {
+	case c.shared || !c.fits(end, size, e.Stamp):
 		l.growAndPush(end, e)
+		l.count(1)
+	case size == len(e.Data)+shortOverhead && c.stamps[end&1] == e.Stamp:
+		// The usual case of chunk.push, in parts that all inline.
+		l.count(1)
+		c.n++
+		putShort(c.extend(end, 0, size), e.Data)
+	default:
+		l.count(1)
+		c.push(end, e)
 	}
-	l.count(1)
 }
 
 // Pop removes and returns the element at end. The list must not be empty.
