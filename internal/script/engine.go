@@ -92,7 +92,7 @@ func (e *Engine) Load(source []byte) (*Script, error) {
 	if err != nil {
 		return nil, err
 	}
-	chunk, err := e.vm.Compile(body, "user_script")
+	chunk, err := e.vm.Compile(body, "@user_script")
 	if err != nil {
 		return nil, fmt.Errorf("ERR Error compiling script (new function): %w", err)
 	}
@@ -142,6 +142,9 @@ func (e *Engine) Run(s *Script, keys, argv [][]byte, host Host, out *proto.Write
 
 	result, failure := e.vm.Run(s.chunk)
 	if failure != nil {
+		if failure.Internal {
+			e.log.Error("script panicked", "sha", s.sha, "error", failure.String())
+		}
 		out.Error(e.explain(s, failure))
 	} else {
 		e.writeReply(out, result)
@@ -171,7 +174,7 @@ func (e *Engine) explain(s *Script, failure *luavm.Failure) string {
 	if failure.Line == 0 {
 		return text
 	}
-	return fmt.Sprintf("%s script: %s, on @%s:%d.", text, s.sha, failure.Chunk, failure.Line)
+	return fmt.Sprintf("%s script: %s, on %s:%d.", text, s.sha, failure.Chunk, failure.Line)
 }
 
 // stringArray copies items into a table of strings that share one allocation.

@@ -80,9 +80,13 @@ func (e *Engine) command(L *lua.LState) (reply lua.LValue, failed bool) {
 	// A script that has been killed must not go on to write.
 	e.vm.Poll(L)
 	encoded := e.host.Call(args, e.resp3)
+	kind := proto.Kind(encoded[0])
+	// Converting an integer costs less than asking whether it is wanted.
+	if kind != proto.Error && kind != proto.Integer && luavm.ResultsDropped(L) {
+		return lua.LNil, false
+	}
 	r := replyReader{L: L, encoded: encoded}
-	reply = r.value()
-	return reply, proto.Kind(encoded[0]) == proto.Error
+	return r.value(), kind == proto.Error
 }
 
 // field returns a table with one field.

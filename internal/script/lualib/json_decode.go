@@ -166,7 +166,7 @@ func (d *jsonDecoder) scanNumber() jsonToken {
 		digits = digits[1:]
 	}
 	n, standard := numberPrefix(digits)
-	allowed := standard && first != '+' || d.decodeInvalid == on
+	allowed := first != '.' && (standard && first != '+' || d.decodeInvalid == on)
 	end := len(d.text) - len(digits) + n
 	if f, ok := luavm.ParseNumber(d.text[d.next:end]); ok && allowed {
 		d.scalar, d.next = lua.LNumber(f), end

@@ -86,6 +86,7 @@ func (p *packer) value(v lua.LValue, depth int) {
 		} else {
 			p.header(len(v), mpFixStr, 32, mpStr16)
 		}
+		luavm.CheckLength(p.L, len(p.buf)+len(v))
 		p.buf = append(p.buf, v...)
 	case lua.LNumber:
 		p.number(float64(v))

@@ -11,17 +11,16 @@ import (
 
 // ArgError raises an error about argument n. It does not return.
 func ArgError(L *lua.LState, n int, problem string) {
-	name := "?"
-	if _, quoted, ok := strings.Cut(siteAt(L, 1).operand(calleeOperand), "'"); ok {
-		name = strings.TrimSuffix(quoted, "'")
+	kind, name, named := strings.Cut(siteAt(L, 1).operand(calleeOperand), " ")
+	if !named {
+		name = "'?'"
 	}
-	if strings.HasPrefix(siteAt(L, 1).operand(calleeOperand), "method") {
-		n--
+	if kind == "method" {
+		if n--; n == 0 {
+			Errorf(L, "calling %s on bad self (%s)", name, problem)
+		}
 	}
-	if n == 0 {
-		Errorf(L, "calling '%s' on bad self (%s)", name, problem)
-	}
-	Errorf(L, "bad argument #%d to '%s' (%s)", n, name, problem)
+	Errorf(L, "bad argument #%d to %s (%s)", n, name, problem)
 }
 
 func typeError(L *lua.LState, n int, want string) {

@@ -90,7 +90,7 @@ func (vm *VM) try(L *lua.LState, n int) (results int, failure *Failure) {
 	failure = vm.leaveLevel(inner)
 	vm.nesting--
 	if failure != nil {
-		vm.rethrowInterrupt(L, failure)
+		vm.rethrowFatal(L, failure)
 		return 0, failure
 	}
 	results = inner.GetTop()
@@ -99,9 +99,9 @@ func (vm *VM) try(L *lua.LState, n int) (results int, failure *Failure) {
 	return 1 + results, nil
 }
 
-// rethrowInterrupt keeps a script from catching its own end.
-func (vm *VM) rethrowInterrupt(L *lua.LState, failure *Failure) {
-	if vm.Interrupted() {
+// rethrowFatal keeps a script from catching an interrupt or a Go panic.
+func (vm *VM) rethrowFatal(L *lua.LState, failure *Failure) {
+	if vm.Interrupted() || failure.Internal {
 		L.Error(failure, 0)
 	}
 }
@@ -166,28 +166,24 @@ func (vm *VM) loadChunk(L *lua.LState, source, name string) int {
 	if L.Get(2) != lua.LNil {
 		name = StringArg(L, 2)
 	}
-	chunk, err := vm.Compile(source, displayName(name))
+	chunk, err := vm.Compile(source, name)
 	if err != nil {
 		return Return(L, lua.LNil, lua.LString(err.Error()))
 	}
 	return Return(L, chunk)
 }
 
-// displayName is how errors refer to a chunk that was loaded under name.
-func displayName(name string) string {
-	const width = 43
-	if strings.HasPrefix(name, "=") || strings.HasPrefix(name, "@") {
-		return name[1:min(len(name), 60)]
-	}
-	line, _, _ := strings.Cut(name[:min(len(name), width)], "\n")
-	if line != name {
-		line += "..."
-	}
-	return `[string "` + line + `"]`
-}
-
 func (vm *VM) next(L *lua.LState) int {
-	key, value := vm.readable(L).Next(L.Get(2))
+	t, key := vm.readable(L), L.Get(2)
+	// Next loses its place if the array has shrunk to below the key.
+	if n, ok := key.(lua.LNumber); ok && n >= 1 && n < maxDense && n == lua.LNumber(int(n)) && At(t, int(n)) == lua.LNil {
+		if last := t.Len(); last == 0 {
+			key = lua.LNil
+		} else if last < int(n) {
+			key = Int(last)
+		}
+	}
+	key, value := t.Next(key)
 	if key == lua.LNil {
 		return Return(L, key)
 	}

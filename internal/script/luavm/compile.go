@@ -22,6 +22,8 @@ const (
 	maxNodes        = 60000
 	maxInstructions = 1<<17 - 1
 	maxUpvalues     = 60
+	// maxTokens bounds the parser's memory, which is hundreds of bytes a token.
+	maxTokens = 200000
 )
 
 // A syntaxError is why a chunk does not compile.
@@ -30,17 +32,19 @@ type syntaxError struct {
 	message string
 }
 
-// Compile translates source into a function. Its name appears in errors.
+// Compile translates source into a function. As in Lua, errors show a name
+// that starts with "@" or "=" without that, and quote any other.
 func (vm *VM) Compile(source, name string) (chunk *lua.LFunction, err error) {
 	defer func() {
 		switch r := recover().(type) {
 		case nil:
 		case syntaxError:
-			err = fmt.Errorf("%s:%d: %s", name, r.line&(1<<lineBits-1), r.message)
+			err = fmt.Errorf("%s:%d: %s", displayName(name), r.line&(1<<lineBits-1), r.message)
 		default:
-			err = fmt.Errorf("%s: internal error in the compiler: %v", name, r)
+			err = fmt.Errorf("%s: internal error in the compiler: %v", displayName(name), r)
 		}
 	}()
+	limitTokens(source)
 	tree, err := parse.Parse(strings.NewReader(source), compiledName)
 	if err != nil {
 		panic(explain(err, source))
@@ -48,7 +52,7 @@ func (vm *VM) Compile(source, name string) (chunk *lua.LFunction, err error) {
 	digest := sha256.Sum256([]byte(source))
 	r := &rewriter{
 		vm:     vm,
-		info:   &chunkInfo{name: name, operands: [][]string{nil}},
+		info:   &chunkInfo{name: name, operations: []operation{{}}},
 		scopes: map[string][]int{},
 		salt:   string(digest[:]),
 		linked: map[lua.LValue]*lua.LFunction{},
@@ -60,6 +64,32 @@ func (vm *VM) Compile(source, name string) (chunk *lua.LFunction, err error) {
 	proto.IsVarArg &^= lua.VarArgNeedsArg // A chunk has no "arg" table to build.
 	r.link(proto, &lua.LUserData{Value: r.info})
 	return vm.root.NewFunctionFromProto(proto), nil
+}
+
+func limitTokens(source string) {
+	if len(source) <= maxTokens {
+		return
+	}
+	scanner, lexer := parse.NewScanner(strings.NewReader(source), compiledName), &parse.Lexer{}
+	for range maxTokens {
+		if token, err := scanner.Scan(lexer); err != nil || token.Type == parse.EOF {
+			return // The parser will meet the same error.
+		}
+	}
+	panic(syntaxError{max(scanner.Pos.Line, 1), "chunk is too long"})
+}
+
+// displayName is how errors refer to a chunk that was loaded under name.
+func displayName(name string) string {
+	const width = 43
+	if strings.HasPrefix(name, "=") || strings.HasPrefix(name, "@") {
+		return name[1:min(len(name), 60)]
+	}
+	line, _, _ := strings.Cut(name[:min(len(name), width)], "\n")
+	if line != name {
+		line += "..."
+	}
+	return `[string "` + line + `"]`
 }
 
 func explain(err error, source string) syntaxError {

@@ -80,7 +80,7 @@ func (vm *VM) resume(L, thread *lua.LState, args []lua.LValue) (results []lua.LV
 		delete(vm.coroutines, thread)
 	}
 	if co.failure != nil {
-		vm.rethrowInterrupt(L, co.failure)
+		vm.rethrowFatal(L, co.failure)
 		return nil, co.failure.Value
 	}
 	return co.values, nil

@@ -10,11 +10,12 @@ import (
 // A Failure is a Lua error on its way up.
 type Failure struct {
 	Value lua.LValue // what pcall would return
-	// Chunk and Line say where it was raised. Line is 0 if that is unknown.
+	// Chunk and Line say where it was raised: Chunk is a name that was given
+	// to Compile. Line is 0 if the place is unknown.
 	Chunk string
 	Line  int
-
-	internal bool // a Go panic, after which the state cannot be trusted
+	// Internal marks a Go panic, which is a fault in us and not in the script.
+	Internal bool
 }
 
 // String implements lua.LValue, so that a Failure can travel on a Lua stack.
@@ -90,66 +91,6 @@ func reword(message string, at site) string {
 }
 
 const arithmetic = "perform arithmetic on"
-
-// A site is a place in a chunk where an operation can fail.
-//
-// All that gopher-lua reveals about an instruction is its line. So the
-// rewriter puts an index into chunkInfo.operands in a line's upper bits.
-type site struct {
-	chunk    string
-	line     int      // 0 in a Go function
-	operands []string // such as "local 'x'"; empty where one has no name
-}
-
-const (
-	lineBits = 32
-	// calleeOperand is the function of a call. Operand 0 is the receiver.
-	calleeOperand = 1
-)
-
-// chunkInfo is the value of the last constant of each function in a chunk.
-type chunkInfo struct {
-	name     string
-	operands [][]string
-}
-
-// siteAt returns what the function level frames up the stack is executing.
-func siteAt(L *lua.LState, level int) site {
-	frame, ok := L.GetStack(level)
-	if !ok {
-		return site{}
-	}
-	v, err := L.GetInfo("fl", frame, nil)
-	fn, ok := v.(*lua.LFunction)
-	if err != nil || !ok || fn.IsG {
-		return site{}
-	}
-	constants := fn.Proto.Constants
-	info := constants[len(constants)-1].(*lua.LUserData).Value.(*chunkInfo)
-	return site{info.name, frame.CurrentLine & (1<<lineBits - 1), info.operands[frame.CurrentLine>>lineBits]}
-}
-
-func (s site) prefix() string {
-	if s.line == 0 {
-		return ""
-	}
-	return fmt.Sprintf("%s:%d: ", s.chunk, s.line)
-}
-
-func (s site) operand(i int) string {
-	if i < len(s.operands) {
-		return s.operands[i]
-	}
-	return ""
-}
-
-// misuse says that operand i is of a kind that does not allow an action.
-func (s site) misuse(action string, i int, kind string) string {
-	if name := s.operand(i); name != "" {
-		return fmt.Sprintf("attempt to %s %s (a %s value)", action, name, kind)
-	}
-	return fmt.Sprintf("attempt to %s a %s value", action, kind)
-}
 
 // misuseError raises site.misuse for the caller of a Go function.
 func misuseError(L *lua.LState, action string, i int, v lua.LValue) {

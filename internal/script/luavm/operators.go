@@ -2,6 +2,7 @@ package luavm
 
 import (
 	"math"
+	"strings"
 
 	lua "github.com/yuin/gopher-lua"
 )
@@ -119,12 +120,28 @@ func (vm *VM) concat(L *lua.LState) int {
 
 // join concatenates a range of arguments that are all strings or numbers.
 func join(L *lua.LState, first, last int) lua.LValue {
-	var small [256]byte
-	buf := small[:0]
+	const usualNumber = 16
+	size := 0
 	for i := first; i <= last; i++ {
-		buf = appendText(L, buf, L.Get(i))
+		if s, ok := L.Get(i).(lua.LString); ok {
+			size += len(s)
+		} else {
+			size += usualNumber
+		}
 	}
-	return lua.LString(buf)
+	CheckLength(L, size)
+	var joined strings.Builder
+	joined.Grow(size)
+	for i := first; i <= last; i++ {
+		switch v := L.Get(i).(type) {
+		case lua.LString:
+			joined.WriteString(string(v))
+		case lua.LNumber:
+			var buf [32]byte
+			joined.Write(AppendNumber(buf[:0], float64(v), numberPrecision))
+		}
+	}
+	return lua.LString(joined.String())
 }
 
 // appendText appends a string or a number to a string that is being built.

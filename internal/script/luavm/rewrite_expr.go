@@ -199,8 +199,8 @@ func (r *rewriter) isGlobal(e *ast.IdentExpr) bool { return len(r.scopes[e.Value
 
 // mark records what errors in e are to call its operands. See site.
 func (r *rewriter) mark(e ast.Expr, operands []string) {
-	e.SetLine(e.Line() | len(r.info.operands)<<lineBits)
-	r.info.operands = append(r.info.operands, operands)
+	e.SetLine(e.Line() | len(r.info.operations)<<lineBits)
+	r.info.operations = append(r.info.operations, operation{operands: operands})
 }
 
 func (r *rewriter) names(operands ...ast.Expr) []string {

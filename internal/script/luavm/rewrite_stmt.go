@@ -82,6 +82,7 @@ func (r *rewriter) stmt(s ast.Stmt) ast.Stmt {
 		return r.assign(definition(s))
 	case *ast.FuncCallStmt:
 		s.Expr = r.expr(s.Expr)
+		r.info.operations[s.Expr.Line()>>lineBits].statement = true
 	case *ast.ReturnStmt:
 		r.exprs(s.Exprs)
 	case *ast.DoBlockStmt:

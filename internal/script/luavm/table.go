@@ -4,7 +4,7 @@ import lua "github.com/yuin/gopher-lua"
 
 // maxDense is the first integer key that a table hashes. Storing under a lower
 // one fills an array up to it, which at the library's default costs a gigabyte.
-const maxDense = 1 << 20
+const maxDense = 1 << 16
 
 func init() { lua.MaxArrayIndex = maxDense }
 
@@ -28,6 +28,9 @@ func At(t *lua.LTable, i int) lua.LValue {
 func Len(t *lua.LTable) int {
 	present := t.Len()
 	if present < maxDense-1 {
+		// t.Len scans the nils at the array's end. Dropping one each time
+		// keeps a loop of "t[#t] = nil" linear.
+		t.Remove(present + 1)
 		return present
 	}
 	absent := present + 1

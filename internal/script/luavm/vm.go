@@ -156,8 +156,8 @@ func (vm *VM) leaveLevel(L *lua.LState) *Failure {
 	level, nesting := vm.level-1, vm.nesting
 	failure := protect(L)
 	vm.level, vm.nesting = level, nesting
-	if failure != nil && failure.internal {
-		clear(vm.levels[level:])
+	if failure != nil && failure.Internal {
+		clear(vm.levels[level:]) // They may be in any state.
 	}
 	return failure
 }
@@ -192,7 +192,7 @@ func trampoline(L *lua.LState) int {
 }
 
 func internalFailure(cause any) *Failure {
-	return &Failure{Value: lua.LString(fmt.Sprint("internal error in the interpreter: ", cause)), internal: true}
+	return &Failure{Value: lua.LString(fmt.Sprint("internal error: ", cause)), Internal: true}
 }
 
 // nest counts one more call from Go into Lua.
