@@ -39,6 +39,15 @@ type Stream struct {
 // Len returns the number of entries.
 func (s *Stream) Len() int { return s.length }
 
+// Blocks returns the number of blocks that the entries are packed in.
+func (s *Stream) Blocks() int {
+	n := min(int(s.tail.count), 1)
+	if s.sealed != nil {
+		n += s.sealed.Len()
+	}
+	return n
+}
+
 // Size estimates the heap bytes that s holds, in constant time.
 func (s *Stream) Size() int {
 	size := int(reflect.TypeFor[Stream]().Size()) + s.sealedBytes + cap(s.tail.data)
