@@ -158,6 +158,16 @@ func TestApproximateTrimsRoundDownToWholeBlocks(t *testing.T) {
 	}
 }
 
+func TestBlocksAreCountedWhileTheyHoldEntries(t *testing.T) {
+	s := filled(250, 10)
+	for _, want := range []int{3, 2, 1, 0} {
+		if got := s.Blocks(); got != want {
+			t.Errorf("%d entries are in %d blocks, want %d", s.Len(), got, want)
+		}
+		s.TrimFront(100)
+	}
+}
+
 func TestLastIDCanBeLoweredToTheNewestEntry(t *testing.T) {
 	s := filled(101, 0)
 	s.Delete(ID{101, 0})
