@@ -69,13 +69,13 @@ func wantErr(t testing.TB, err, want error) {
 	}
 }
 
-func wantDamage(t testing.TB, err error, file string) *journal.DamageError {
+func wantDamage(t testing.TB, err error, file string) journal.DamageError {
 	t.Helper()
 	damage, ok := errors.AsType[*journal.DamageError](err)
 	if !ok || damage.File != file {
 		t.Fatalf("got error %v, want damage in %s", err, file)
 	}
-	return damage
+	return *damage
 }
 
 func wantText(t testing.TB, text string, parts ...string) {

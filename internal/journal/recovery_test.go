@@ -64,7 +64,7 @@ func TestAFlipAtEveryByteBeforeTheLastFrameIsDamage(t *testing.T) {
 				start = startOf(first, n)
 			}
 			if d := wantDamage(t, err, path); d.Offset != int64(start) || d.Repairable != (path != snapshot2) {
-				t.Fatalf("flip at %d: %+v, want offset %d", offset, *d, start)
+				t.Fatalf("flip at %d: %+v, want offset %d", offset, d, start)
 			}
 		}
 	}
@@ -189,7 +189,8 @@ func TestMissingAndRepeatedFramesAreDamage(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := tryOpen(im.with(log1, data), dir)
-			wantText(t, wantDamage(t, err, log1).Error(), log1, "offset", "sluice check data --repair")
+			wantDamage(t, err, log1)
+			wantText(t, err.Error(), log1, "offset", "sluice check data --repair")
 		})
 	}
 }
@@ -208,7 +209,8 @@ func TestASnapshotCutAtAnyByteIsDamage(t *testing.T) {
 	im := layered(t)
 	for size := range len(im[snapshot2]) {
 		_, err := tryOpen(im.with(snapshot2, im[snapshot2][:size]), dir)
-		wantText(t, wantDamage(t, err, snapshot2).Error(), "not a state that ever existed")
+		wantDamage(t, err, snapshot2)
+		wantText(t, err.Error(), "not a state that ever existed")
 	}
 }
 

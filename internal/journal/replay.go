@@ -99,7 +99,7 @@ func (s *scan) rewriteUnvouched(segments []*segment) error {
 			from = l
 		}
 	}
-	buf := make([]byte, readAhead)
+	buf := make([]byte, min(readAhead, s.total))
 	for _, seg := range segments {
 		offset := int64(fileHeaderSize)
 		if seg.generation < from.generation {
