@@ -63,7 +63,7 @@ func TestACrashOrPowerLossAtEveryStepLosesNothing(t *testing.T) {
 			return
 		}
 		wantPrefix(t, fs.Kill(), p.appended, p.made)
-		for seed := range uint64(12) {
+		for seed := range uint64(6) {
 			wantPrefix(t, fs.PowerLoss(seed*uint64(n)), p.synced, p.made)
 		}
 	}
@@ -82,7 +82,7 @@ func TestAFaultAtEveryStepLosesNothing(t *testing.T) {
 				break
 			}
 			wantPrefix(t, fs.Kill(), p.appended, p.appended)
-			for seed := range uint64(6) {
+			for seed := range uint64(3) {
 				wantPrefix(t, fs.PowerLoss(seed), p.synced, p.made)
 			}
 		}

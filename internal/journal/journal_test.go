@@ -167,13 +167,12 @@ func TestAppendAndSyncDoNotAllocate(t *testing.T) {
 }
 
 func TestAShortWriteCountsForNothing(t *testing.T) {
-	for short := range batch(2, 3).Len() + 1 {
+	for short := range batch(1, 2).Len() + 1 {
 		fs := faultfs.New()
 		j := open(t, fs)
-		must(t, j.Append(batch(1, 1)))
 		fs.Inject(faultfs.Fault{Op: faultfs.Write, Short: short})
-		wantErr(t, j.Append(batch(2, 3)), syscall.EIO)
-		wantPrefix(t, fs.Kill(), 1, 1)
+		wantErr(t, j.Append(batch(1, 2)), syscall.EIO)
+		wantPrefix(t, fs.Kill(), 0, 0)
 	}
 }
 

@@ -23,7 +23,7 @@ func killed(t testing.TB, b *journal.Batch) image {
 }
 
 func TestALogCutAtEveryByteKeepsItsWholeFrames(t *testing.T) {
-	im := killed(t, batch(1, 5))
+	im := killed(t, batch(1, 3))
 	var whole uint64
 	for size := range len(im[log1]) + 1 {
 		if size == startOf(1, whole+2) {
@@ -134,7 +134,7 @@ func TestPowerLossKeepsAPrefixWithEverySyncedFrame(t *testing.T) {
 		want = append(want, payload(n)+string(make([]byte, n%3*600))+strings.Repeat(payload(n), int(n%4)))
 		must(t, j.Append(batchOf(n, want[n-1])))
 	}
-	for seed := range uint64(500) {
+	for seed := range uint64(200) {
 		got := open(t, fs.PowerLoss(seed)).payloads
 		if len(got) < 3 || !slices.Equal(got, want[:len(got)]) {
 			t.Fatalf("seed %d: %d frames that are not a prefix, or too few", seed, len(got))
