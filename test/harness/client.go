@@ -143,7 +143,7 @@ func (c *Client) Expect(want string) {
 func (c *Client) Check(want string, args ...any) {
 	c.t.Helper()
 	if got := c.Do(args...); !got.Matches(want) {
-		c.t.Fatalf("%.100v: got %.2000s, want %.2000s", args, got, want)
+		c.t.Fatalf("%.200s: got %.2000s, want %.2000s", fmt.Sprintf("%v", args), got, want)
 	}
 }
 

@@ -24,7 +24,6 @@ type Process struct {
 
 	command []string // the program and its arguments
 	cmd     *exec.Cmd
-	output  Buffer
 	exited  chan struct{} // closed once cmd.ProcessState and output are final
 }
 
@@ -121,9 +120,6 @@ func withoutLayout(command []string) []string {
 
 // Pid returns the process's id.
 func (p *Process) Pid() int { return p.cmd.Process.Pid }
-
-// Output returns what the process has written to stdout and stderr so far.
-func (p *Process) Output() string { return p.output.String() }
 
 // Kill is kill -9. It returns once the process is gone.
 func (p *Process) Kill() {

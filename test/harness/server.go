@@ -40,6 +40,7 @@ type Server struct {
 	redis    bool   // the server is redis-server, which lacks Sluice's own settings and figures
 	password string // what the control connection authenticates with
 	stop     func() error
+	output   Buffer
 
 	mu      sync.Mutex // guards control and stopped
 	control *Client    // asks for INFO, and so counts as one connected client once used
@@ -113,6 +114,9 @@ func (s *Server) markStopped() (before bool) {
 
 // Port returns the port of Addr.
 func (s *Server) Port() string { return s.Addr[strings.LastIndexByte(s.Addr, ':')+1:] }
+
+// Output returns what the server has logged or printed so far.
+func (s *Server) Output() string { return s.output.String() }
 
 // IsRedis reports whether the server is redis-server and not Sluice.
 func (s *Server) IsRedis() bool { return s.redis }

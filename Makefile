@@ -1,0 +1,58 @@
+# "make test" needs only Go. "make interop" needs the programs that .ci/run installs.
+
+VERSION   ?= $(shell sed -n 's/^var Version = "\(.*\)"/\1/p' internal/version/version.go)
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
+DIST      ?= dist
+FUZZTIME  ?= 10s
+
+GOLANGCI_LINT ?= go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+RELEASE_BUILD  = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X sluice/internal/version.Version=$(VERSION)'
+FRAMEWORKS    := test/interop/frameworks
+
+.PHONY: build test race interop lint fuzz dist
+
+build:
+	$(RELEASE_BUILD) -o bin/sluice ./cmd/sluice
+
+test:
+	go test ./...
+
+race:
+	go test -race ./...
+
+# The results depend on programs that Go's test cache knows nothing about.
+interop: $(FRAMEWORKS)/node_modules
+	go test -tags interop -count=1 ./test/interop/...
+
+$(FRAMEWORKS)/node_modules: $(FRAMEWORKS)/package.json
+	npm install --prefix $(FRAMEWORKS) --ignore-scripts --no-package-lock --no-audit --no-fund
+	touch $@
+
+lint:
+	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "gofmt would change: $$unformatted"; exit 1; }
+	go vet ./...
+	go vet -tags interop ./...
+	$(GOLANGCI_LINT) run ./...
+
+# Go fuzzes one target at a time.
+fuzz:
+	@set -e; for package in $$(go list ./...); do \
+		listing=$$(go test -list '^Fuzz' $$package); \
+		for target in $$(echo "$$listing" | grep '^Fuzz'); do \
+			echo "$$package $$target"; \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
+		done; \
+	done
+
+dist:
+	@set -e; mkdir -p "$(DIST)"; for platform in $(PLATFORMS); do \
+		os=$${platform%/*}; arch=$${platform#*/}; name=sluice-$(VERSION)-$$os-$$arch; \
+		echo "$(DIST)/$$name.tar.gz"; \
+		GOOS=$$os GOARCH=$$arch $(RELEASE_BUILD) -o "$(DIST)/$$name/sluice" ./cmd/sluice; \
+		cp -R $(wildcard README.md LICENSE docs) "$(DIST)/$$name"; \
+		tar -czf "$(DIST)/$$name.tar.gz" -C "$(DIST)" $$name; \
+		rm -r "$(DIST)/$$name"; \
+	done
+	cd "$(DIST)" && $(if $(shell command -v sha256sum),sha256sum,shasum -a 256) sluice-$(VERSION)-*.tar.gz > SHA256SUMS
+
+include bench/bench.mk
