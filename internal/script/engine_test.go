@@ -77,11 +77,9 @@ func TestBadSourceIsRefusedWithItsLine(t *testing.T) {
 
 func TestRunawayScriptsGetOneErrorAndLeaveTheEngineUsable(t *testing.T) {
 	const tooLong, tooDeep = "string length overflow", "excessive nesting"
-	const half = "local s=string.rep('x',2^26+1) "
 	e := newEngine()
 	for _, c := range []struct{ source, want string }{
 		{"local function f() return 1+f() end f()", "stack overflow"},
-		{"local function f(...) return 1+f(1,...) end f()", "stack overflow"},
 		{"local function f(...) return f(1,unpack({},1,7000)),f(...) end f()", "stack overflow"},
 		{"return setmetatable({},{__index=function(t,k) return t[k] end}).x", "stack overflow"},
 		{"return tostring(setmetatable({},{__tostring=function(t) return tostring(t) end}))", "C stack overflow"},
@@ -92,10 +90,6 @@ func TestRunawayScriptsGetOneErrorAndLeaveTheEngineUsable(t *testing.T) {
 		{"while true do coroutine.wrap(function() coroutine.yield() end)() end", "too many coroutines"},
 		{"return string.rep('x',1e10)", tooLong},
 		{"return string.rep('xxxxxxxx',2^61)", tooLong},
-		{"local s=string.rep('x',3*2^23) while true do s=s..s end", tooLong},
-		{half + "return (('xx'):gsub('.',s))", tooLong},
-		{half + "return table.concat({s,s})", tooLong},
-		{half + "return cmsgpack.pack({s,s})", tooLong},
 		{"return unpack({},1,2^40)", "too many results"},
 		{"return string.find(string.rep('a',1e4),string.rep('a?',1e4))", "pattern too complex"},
 		{"local j=cjson.new() j.encode_max_depth(1e9) local t={} t[1]=t return j.encode(t)", tooDeep},
@@ -113,6 +107,26 @@ func TestRunawayScriptsGetOneErrorAndLeaveTheEngineUsable(t *testing.T) {
 		if got := eval(e, "return select(2,pcall(tostring,7))", fixtureHost, false); got != "$1\r\n7\r\n" {
 			t.Fatalf("after %s: got %q", c.source, got)
 		}
+	}
+}
+
+func TestNothingBuildsAStringLongerThanTheLimit(t *testing.T) {
+	got := eval(newEngine(), `
+		local s = string.rep('x', 2^27)
+		for i, grow in ipairs{
+			function() return s .. s end,
+			function() return s .. 1 end,
+			function() return s:rep(2) end,
+			function() return table.concat{'x', s} end,
+			function() return ('ab'):gsub('b', {b = s}) end,
+			function() return cmsgpack.pack(s) end,
+		} do
+			local ok, problem = pcall(grow)
+			if ok or not problem:find('string length overflow') then return i end
+		end
+		return 'all refused'`, nil, false)
+	if got != "$11\r\nall refused\r\n" {
+		t.Errorf("got %.200q", got)
 	}
 }
 

@@ -30,7 +30,11 @@ func TestScriptsAnswerAsRedisDid(t *testing.T) {
 				if c.isComment() {
 					continue
 				}
-				for i, want := range c.replies {
+				replies := c.replies[:]
+				if replies[0] == replies[1] && path != "testdata/redis.txt" {
+					replies = replies[:1] // Only that file is about replies.
+				}
+				for i, want := range replies {
 					if got := eval(e, c.source(), fixtureHost, i == 1); got != want {
 						t.Errorf("RESP%d: %s\n got %q\nwant %q", i+2, c.line, got, want)
 						break

@@ -81,8 +81,8 @@ func (e *Engine) command(L *lua.LState) (reply lua.LValue, failed bool) {
 	e.vm.Poll(L)
 	encoded := e.host.Call(args, e.resp3)
 	kind := proto.Kind(encoded[0])
-	// Converting an integer costs less than asking whether it is wanted.
-	if kind != proto.Error && kind != proto.Integer && luavm.ResultsDropped(L) {
+	// A status becomes a table with a field, which is dear and seldom wanted.
+	if kind == proto.Status && luavm.ResultsDropped(L) {
 		return lua.LNil, false
 	}
 	r := replyReader{L: L, encoded: encoded}
