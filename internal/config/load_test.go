@@ -132,7 +132,6 @@ func TestLinesSplitAsInRedis(t *testing.T) {
 		`a "\n\x41\xZ1\\\q"`:  {"a", "\nAxZ1\\q"},
 		`a 'it\'s \n "x"'`:    {"a", `it's \n "x"`},
 		`a b"c d" #e C:\path`: {"a", "bc d", "#e", `C:\path`},
-		"a caf\xe9\xa0":       {"a", "caf\xe9\xa0"},
 	} {
 		if got, err := splitLine(line); !slices.Equal(got, want) {
 			t.Errorf("%s: got %q, %v; want %q", line, got, err, want)
@@ -155,6 +154,8 @@ func TestABadLineIsNamedWithItsCause(t *testing.T) {
 		"maxmemory 1.5gb":              "maxmemory: argument must be a memory value",
 		"maxmemory 9999999999gb":       "maxmemory: argument must be a memory value",
 		"unixsocketperm 778":           "unixsocketperm: argument couldn't be parsed as an octal",
+		"requirepass caf\xe9":          "not UTF-8",
+		"timeout 010":                  "timeout: argument couldn't be parsed into an integer",
 		"save 900":                     "save: Invalid save parameters",
 		`dir ""`:                       "dir: argument can't be empty",
 		`dir "/data`:                   "unbalanced quotes",
@@ -262,6 +263,7 @@ func TestThePasswordComesFromTheLastOfFileEnvironmentAndFlags(t *testing.T) {
 	want("env", conf)
 	want("flag", conf, "--requirepass", "flag")
 	want("# two words ", conf, "--requirepass-file", secret)
+	wantLoadError(t, "not UTF-8", "--requirepass-file", tempFile(t, "caf\xe9"))
 	for _, content := range []string{"", "\n", "one\ntwo\n"} {
 		wantLoadError(t, "password alone", "--requirepass-file", tempFile(t, content))
 	}

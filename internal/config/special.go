@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 )
 
 // This file holds the values that have a syntax of their own.
@@ -93,6 +94,9 @@ var passwordFileValue = value{
 		// An empty file must not turn authentication off.
 		if lines[0] == "" || strings.Join(lines[1:], "") != "" {
 			return errors.New("the file must hold the password alone, on its first line")
+		}
+		if !utf8.ValidString(lines[0]) {
+			return errors.New("the password is not UTF-8: save the file as UTF-8")
 		}
 		s.RequirePass, s.RequirePassFile = lines[0], words[0]
 		return nil

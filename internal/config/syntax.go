@@ -27,7 +27,7 @@ const (
 var lineEndings = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
 // readLines returns a text file's lines, at least one. UTF-16 and UTF-32 become
-// UTF-8; in any other file the bytes stay as they are, as they do in Redis.
+// UTF-8; in any other file the bytes stay as they are.
 // Its errors do not name the path.
 func readLines(path string) ([]string, error) {
 	f, err := os.Open(path)
@@ -87,17 +87,22 @@ func isComment(s string) bool { return strings.HasPrefix(s, "#") }
 
 // splitLine returns the words of a line, and none for a blank line or a comment.
 func splitLine(line string) (words []string, err error) {
-	for {
-		line = strings.TrimLeft(line, blanks)
-		if line == "" || words == nil && isComment(line) {
-			return words, nil
-		}
+	line = strings.TrimLeft(line, blanks)
+	if isComment(line) {
+		return nil, nil
+	}
+	// No code page is guessed: a wrong guess would change a password or a path.
+	if !utf8.ValidString(line) {
+		return nil, errors.New(`not UTF-8: save the file as UTF-8, or write other bytes as "\xHH"`)
+	}
+	for ; line != ""; line = strings.TrimLeft(line, blanks) {
 		var word string
 		if word, line, err = cutWord(line); err != nil {
 			return nil, err
 		}
 		words = append(words, word)
 	}
+	return words, nil
 }
 
 // cutWord splits s after its first word, which may end in a quoted part.

@@ -162,9 +162,10 @@ func checkRange(n, lo, hi int64) error {
 	return nil
 }
 
+// parseInteger takes no plus sign or leading zero, as in Redis.
 func parseInteger(word string) (int64, error) {
 	n, err := strconv.ParseInt(word, 10, 64)
-	if err != nil {
+	if err != nil || strconv.FormatInt(n, 10) != word {
 		return 0, errors.New("argument couldn't be parsed into an integer")
 	}
 	return n, nil
