@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"sluice/internal/config"
@@ -109,8 +110,11 @@ func (c *client) read() error {
 	return cause(err)
 }
 
-// cause drops the addresses from a network error; messages name the server once.
+// cause strips a network error of addresses and calls; messages name the server once.
 func cause(err error) error {
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		return errno
+	}
 	if opErr, ok := errors.AsType[*net.OpError](err); ok {
 		return opErr.Err
 	}

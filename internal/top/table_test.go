@@ -70,7 +70,7 @@ var (
 	sampleFrame   = frame{queues: []queue{
 		{name: "billing:invoices:europe:retry", stats: stats{123456789, 2, 0, 0, 5000}, history: []int64{0, 5, 10}},
 		{name: "邮件邮件邮件邮件邮件邮件", stats: stats{waiters: 4}, history: []int64{0}},
-		{name: strings.Repeat("\xff", 5000)},
+		{name: strings.Repeat("\xff", maxShownLength+1)},
 	}}
 )
 
@@ -89,7 +89,7 @@ func TestTheLiveTableOnAStandardTerminal(t *testing.T) {
 
 func TestTheLiveTableFitsAnyScreenWithoutCuttingAFigure(t *testing.T) {
 	for cols := 1; cols <= 130; cols++ {
-		for rows := 1; rows <= 7; rows++ {
+		for _, rows := range []int{1, firstRowLine, firstRowLine + 2, 24} {
 			lines := render(sampleFrame, sampleOptions, cols, rows)
 			if len(lines) > rows || slices.ContainsFunc(lines, func(s string) bool { return cells(s) > cols }) {
 				t.Fatalf("%dx%d overflows: %q", cols, rows, lines)

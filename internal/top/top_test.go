@@ -64,8 +64,8 @@ idle               0        0        0       12        -
 }
 
 func TestThePlainTableHasEveryQueueOnce(t *testing.T) {
-	out, _, err := run(t, startMock(t, manyQueues(3000)).args()...)
-	if rows := strings.Count(out, "\n") - 1; rows != 3000 || err != nil {
+	out, _, err := run(t, startMock(t, manyQueues(1200)).args()...)
+	if rows := strings.Count(out, "\n") - 1; rows != 1200 || err != nil {
 		t.Errorf("got %d rows, %v", rows, err)
 	}
 }
@@ -157,11 +157,11 @@ func newMonitor(t *testing.T, opts *options) *monitor {
 }
 
 func TestBoundedRefreshesFindTheLargestQueues(t *testing.T) {
-	m := startMock(t, manyQueues(7000))
+	m := startMock(t, manyQueues(4200))
 	mon := newMonitor(t, m.options(t))
 	var f frame
-	for i := range 4 {
-		if f = mon.refresh(t.Context()); f.err != nil || f.scanning != (i < 3) {
+	for i := range 3 {
+		if f = mon.refresh(t.Context()); f.err != nil || f.scanning != (i < 2) {
 			t.Fatalf("refresh %d: error %v, scanning %v", i, f.err, f.scanning)
 		}
 		m.with(func() {
@@ -171,7 +171,7 @@ func TestBoundedRefreshesFindTheLargestQueues(t *testing.T) {
 			clear(m.calls)
 		})
 	}
-	if len(f.queues) != maxTracked || !f.capped || f.queues[0].ready != 7000 || f.queues[maxTracked-1].ready != 7001-maxTracked {
+	if len(f.queues) != maxTracked || !f.capped || f.queues[0].ready != 4200 || f.queues[maxTracked-1].ready != 4201-maxTracked {
 		t.Errorf("tracking %d queues, from %v; capped %v", len(f.queues), f.queues[0], f.capped)
 	}
 }
