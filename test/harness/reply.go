@@ -2,6 +2,7 @@ package harness
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -142,7 +143,7 @@ func readReply(in *bufio.Reader) (Reply, error) {
 }
 
 func cutShort(header string, err error) error {
-	if err == io.EOF {
+	if errors.Is(err, io.EOF) {
 		err = io.ErrUnexpectedEOF
 	}
 	return fmt.Errorf("inside reply %q: %w", header, err)
