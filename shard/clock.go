@@ -42,6 +42,7 @@ func (tx *Tx) tickAt(unixMs int64) int64 {
 func (tx *Tx) Time() time.Time {
 	if !tx.timed {
 		tx.Refresh()
+		tx.timed = true
 	}
 	return tx.now
 }
@@ -52,7 +53,7 @@ func (tx *Tx) Now() int64 { return tx.Time().UnixMilli() }
 // Refresh reads the clock. Call it before a batch of units, because the
 // arrival times of list elements are taken from the latest reading.
 func (tx *Tx) Refresh() time.Time {
-	tx.now, tx.timed = time.Now(), true
+	tx.now, tx.timed = time.Now(), false
 	tx.stamp = stampAt(tx.now.UnixMilli())
 	return tx.now
 }

@@ -128,7 +128,7 @@ func (tx *Tx) Register(w *Waiter, wait Wait) {
 		w.shards |= tx.shardOf(key).bit
 	}
 	for _, key := range wait.Keys {
-		k := tx.peek(key)
+		k := tx.Peek(key)
 		t := k.tie()
 		q := t.queueFor(w.want)
 		if q.tail != nil && q.tail.waiter == w {

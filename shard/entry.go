@@ -150,3 +150,11 @@ func (s *shard) reportSize() {
 		s.reportedBytes = s.bytes
 	}
 }
+
+// Unreported returns what the held shards have yet to add to [Engine.Bytes].
+func (tx *Tx) Unreported() (bytes int64) {
+	for s := range tx.engine.in(tx.held) {
+		bytes += int64(s.bytes - s.reportedBytes)
+	}
+	return bytes
+}

@@ -79,6 +79,9 @@ func (tx *Tx) Hold(names []Name, also Mask) Status {
 	return tx.hold(also, names, false)
 }
 
+// Holding reports whether tx holds any shard.
+func (tx *Tx) Holding() bool { return tx.held != 0 }
+
 // HoldAll takes every shard, waiting out a stalled script unless cancel is
 // closed first. It is not for event loops.
 func (tx *Tx) HoldAll(cancel <-chan struct{}) bool { return tx.await(tx.engine.all, cancel) }
@@ -140,11 +143,12 @@ func (tx *Tx) acquire(need Mask) Status {
 			tx.unlock()
 			return Busy
 		}
-		tx.held |= s.bit
 		if s.stalled {
+			s.hold.Unlock()
 			tx.unlock()
 			return Stalled
 		}
+		tx.held |= s.bit
 	}
 	tx.only = nil
 	if need.single() {

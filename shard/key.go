@@ -27,8 +27,8 @@ func (tx *Tx) Key(name []byte) Key {
 	return k
 }
 
-// peek is Key without the side effects: no expiry and no counting.
-func (tx *Tx) peek(name []byte) Key {
+// Peek is Key without the side effects: no expiry and no counting.
+func (tx *Tx) Peek(name []byte) Key {
 	var k Key
 	k.locate(tx, name)
 	return k
@@ -204,4 +204,12 @@ func (k *Key) Delete() bool {
 	k.uninstall(false)
 	k.touch()
 	return true
+}
+
+// Touch breaks the watches on an existing key without changing it, for the
+// commands that do so in Redis.
+func (k *Key) Touch() {
+	if k.Exists() {
+		k.touch()
+	}
 }

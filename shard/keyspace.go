@@ -208,3 +208,10 @@ func (s *Stats) add(other Stats) {
 	s.Misses += other.Misses
 	s.Expired += other.Expired
 }
+
+// ResetStats zeroes the counts of hits, misses and expired keys.
+func (tx *Tx) ResetStats() {
+	for _, s := range tx.engine.shards {
+		s.stats.Hits, s.stats.Misses, s.stats.Expired = 0, 0, 0
+	}
+}

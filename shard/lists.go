@@ -85,17 +85,22 @@ func (l *List) Pop(end list.End) list.Element {
 	return e
 }
 
-// Rotate moves an element from one end of a list that is not empty to another.
-// Unlike a pop and a push, it never lets the key and its expiry go.
-func (l *List) Rotate(from, to list.End) []byte {
-	data := l.view().Peek(from).Data
-	if from != to {
-		l.Push(to, bytes.Clone(data))
-		return l.Pop(from).Data
+// MoveTo moves an element from an end of a list that is not empty to an end of
+// target, which may be the same list, and returns it.
+func (l *List) MoveTo(target *List, from, to list.End) []byte {
+	if l.entry != target.entry {
+		data := l.Pop(from).Data
+		target.Push(to, data)
+		return data
 	}
-	l.begin()
-	l.touch()
-	return data
+	// Pushing first keeps a list of one, and so its expiry, from going away.
+	data := l.view().Peek(from).Data
+	if from == to {
+		l.touch()
+		return data
+	}
+	l.Push(to, bytes.Clone(data))
+	return l.Pop(from).Data
 }
 
 // Drop removes n elements from an end; n is at most Len.

@@ -139,8 +139,7 @@ func (s *shard) ringTimers(tx *Tx) {
 		s.clock.Reset(stallPause)
 		return
 	}
-	tx.Refresh()
-	start := tx.Time()
+	start := tx.Refresh()
 	now := s.engine.tick(start)
 	for budget := 1024; time.Since(start) < timerTurn; {
 		t := s.timers.Expire(now, &budget)

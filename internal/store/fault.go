@@ -63,16 +63,13 @@ func (s *Store) handleFault(tx *shard.Tx, cause error) bool {
 	}
 	through, err := s.rollBack(tx)
 	if err != nil {
-		s.Seal()
-		tx.Forget()
+		// The shards stay held, so that nobody reads what is left.
 		s.fatal <- fmt.Errorf("cannot read the log back after it failed (%w): %w", cause, err)
-		s.engine.Stall() // nobody may read what is left
-		<-s.stop
-		s.engine.Unstall()
+		return false
 	}
 	tx.Release()
 	s.settle(through)
-	return err == nil
+	return true
 }
 
 func (s *Store) noteFault(cause error) {

@@ -97,7 +97,7 @@ func (s *Store) Start(onSettle func()) {
 }
 
 // Fatal yields an error after which memory and log may disagree, so that the
-// server must stop.
+// process must exit. The store cannot be closed then, nor the engine used.
 func (s *Store) Fatal() <-chan error { return s.fatal }
 
 // Seal keeps all effects that have not yet been cut out of the log, for good.

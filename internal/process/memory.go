@@ -1,0 +1,100 @@
+package process
+
+import (
+	"math"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// Tune sets up the runtime for a server with some number of event loops.
+func Tune(loops int) {
+	// A busy loop never gives up its processor, and a goroutine that waits for
+	// the disk keeps its own for a while. Timers and shards need one more.
+	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) <= loops {
+		runtime.GOMAXPROCS(loops + 1)
+	}
+	if os.Getenv("SLUICE_PROFILE_CONTENTION") != "" {
+		runtime.SetMutexProfileFraction(5)
+		runtime.SetBlockProfileRate(int(10 * time.Microsecond))
+	}
+}
+
+const (
+	// headroom is what the process may need beyond its data: buffers, the
+	// runtime, and garbage between collections.
+	headroom = 64 << 20
+	// worthReturning is how much memory must be spare before it is given back.
+	worthReturning = 32 << 20
+)
+
+// A Governor tells the collector about maxmemory, and gives memory back to the
+// system after the data has shrunk. An idle server makes no garbage, so the
+// collector would not run by itself.
+type Governor struct {
+	used      func() int64
+	maxMemory atomic.Int64
+	stop      chan struct{}
+	running   sync.WaitGroup
+}
+
+// GovernMemory starts a governor. used returns the size of the data.
+func GovernMemory(used func() int64, maxMemory int64) *Governor {
+	g := &Governor{used: used, stop: make(chan struct{})}
+	g.SetMaxMemory(maxMemory)
+	g.running.Go(g.run)
+	return g
+}
+
+// SetMaxMemory changes the limit on the data; 0 is none.
+func (g *Governor) SetMaxMemory(limit int64) {
+	g.maxMemory.Store(limit)
+	g.limitHeap()
+}
+
+// Stop ends the governor.
+func (g *Governor) Stop() {
+	close(g.stop)
+	g.running.Wait()
+}
+
+// limitHeap keeps the soft limit above what is in use. Below that the collector
+// would run all the time, just when the server must drain.
+func (g *Governor) limitHeap() {
+	if os.Getenv("GOMEMLIMIT") != "" {
+		return
+	}
+	limit := int64(math.MaxInt64)
+	if allowed := g.maxMemory.Load(); allowed > 0 && allowed < math.MaxInt64/2 {
+		need := max(allowed, g.used(), metric("/gc/heap/live:bytes"))
+		limit = need + need/4 + headroom
+	}
+	debug.SetMemoryLimit(limit)
+}
+
+func (g *Governor) run() {
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	// floor is what the process held beyond its data after memory was last given
+	// back, which is what collecting again could not free either.
+	var previous, floor int64
+	for {
+		select {
+		case <-g.stop:
+			return
+		case <-ticker.C:
+		}
+		g.limitHeap()
+		// A collection takes time in proportion to what is left, so it waits until
+		// most of the memory is spare and the data has stopped shrinking.
+		used, retained := g.used(), retainedBytes()
+		if spare := retained - used; previous-used < worthReturning && spare > max(used, 2*floor)+worthReturning {
+			debug.FreeOSMemory()
+			floor = retainedBytes() - used
+		}
+		previous, floor = used, min(floor, max(retained-used, 0))
+	}
+}

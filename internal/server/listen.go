@@ -1,0 +1,158 @@
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"os"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"sluice/internal/config"
+)
+
+// sockets are all that a server listens on.
+type sockets struct {
+	clients []listener
+	admin   net.Listener
+	port    int // of plain TCP, or 0
+}
+
+type listener struct {
+	net.Listener
+	tls *tls.Config
+}
+
+// listen binds every socket that the settings ask for, or none.
+func listen(settings *config.Settings, given net.Listener, log *slog.Logger) (*sockets, error) {
+	s := &sockets{port: settings.Port}
+	if err := s.bind(settings, given, log); err != nil {
+		s.close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *sockets) bind(settings *config.Settings, given net.Listener, log *slog.Logger) error {
+	if given != nil {
+		s.clients = append(s.clients, listener{given, nil})
+		if addr, ok := given.Addr().(*net.TCPAddr); ok {
+			s.port = addr.Port
+		}
+	} else if err := s.bindTCP(settings.Bind, settings.Port, nil, log); err != nil {
+		return err
+	}
+	if settings.TLSPort != 0 {
+		secure, err := settings.TLSConfig()
+		if err != nil {
+			return err
+		}
+		if err := s.bindTCP(settings.Bind, settings.TLSPort, secure, log); err != nil {
+			return err
+		}
+	}
+	if settings.UnixSocket != "" {
+		if err := s.bindUnix(settings.UnixSocket, settings.UnixSocketPerm); err != nil {
+			return err
+		}
+	}
+	if len(s.clients) == 0 {
+		return errors.New("nothing to listen on: set port, tls-port or unixsocket")
+	}
+	var err error
+	if settings.AdminPort != 0 {
+		s.admin, err = listenTCP(settings.AdminBind, settings.AdminPort)
+	}
+	return err
+}
+
+func (s *sockets) bindTCP(hosts []string, port int, secure *tls.Config, log *slog.Logger) error {
+	if port == 0 {
+		return nil
+	}
+	for _, host := range hosts {
+		host, optional := strings.CutPrefix(host, "-")
+		l, err := listenTCP(host, port)
+		switch {
+		case err == nil:
+			s.clients = append(s.clients, listener{l, secure})
+		case optional && !errors.Is(err, syscall.EADDRINUSE):
+			log.Debug("skipping an address that is not available", "error", err)
+		default:
+			return err
+		}
+	}
+	return nil
+}
+
+func listenTCP(host string, port int) (net.Listener, error) {
+	network := "tcp4"
+	if strings.Contains(host, ":") {
+		network = "tcp6"
+	}
+	if host == "*" || host == "::*" {
+		host = ""
+	}
+	// Keep-alive is set for each connection. Multipath TCP costs every packet.
+	options := net.ListenConfig{KeepAlive: -1}
+	options.SetMultipathTCP(false)
+	return options.Listen(context.Background(), network, net.JoinHostPort(host, strconv.Itoa(port)))
+}
+
+func (s *sockets) bindUnix(path string, mode fs.FileMode) error {
+	removeStaleSocket(path)
+	l, err := net.Listen("unix", path)
+	if err != nil {
+		return err
+	}
+	s.clients = append(s.clients, listener{l, nil})
+	if mode == 0 {
+		return nil
+	}
+	if err := os.Chmod(path, mode); err != nil {
+		return fmt.Errorf("unixsocketperm: %w", err)
+	}
+	return nil
+}
+
+// removeStaleSocket removes what a crash left at path, and nothing else: not a
+// file, a folder or a socket that someone answers. Binding then says what is wrong.
+func removeStaleSocket(path string) {
+	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != fs.ModeSocket {
+		return
+	}
+	if live, err := net.Dial("unix", path); err == nil {
+		live.Close()
+	} else if errors.Is(err, syscall.ECONNREFUSED) {
+		os.Remove(path)
+	}
+}
+
+func (s *sockets) close() {
+	for _, l := range s.clients {
+		l.Close()
+	}
+	if s.admin != nil {
+		s.admin.Close()
+	}
+}
+
+func (s *sockets) String() string {
+	var addrs []string
+	for _, l := range s.clients {
+		if l.tls != nil {
+			addrs = append(addrs, "tls:"+l.Addr().String())
+		} else {
+			addrs = append(addrs, l.Addr().String())
+		}
+	}
+	if s.admin != nil {
+		addrs = append(addrs, "http://"+s.admin.Addr().String())
+	}
+	return strings.Join(addrs, " ")
+}

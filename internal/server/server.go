@@ -1,0 +1,190 @@
+// Package server assembles a running Sluice from its parts, and takes it apart
+// again in order.
+package server
+
+import (
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"sluice/internal/command"
+	"sluice/internal/config"
+	"sluice/internal/journal"
+	"sluice/internal/store"
+	"sluice/internal/version"
+	"sluice/netio"
+	"sluice/shard"
+)
+
+// Options are what a server is started with.
+type Options struct {
+	Settings *config.Settings
+	Logger   *slog.Logger
+	// Listener, if set, is used in place of the port and bind settings.
+	Listener net.Listener
+	// FS, if set, holds the data folder in place of the operating system.
+	FS journal.FS
+}
+
+// A Server is a running Sluice.
+type Server struct {
+	settings *config.Live
+	log      *slog.Logger
+
+	engine   *shard.Engine
+	store    *store.Store // nil when data is kept in memory only
+	commands *command.Server
+	network  *netio.Server
+	admin    *http.Server // nil unless admin-port is set
+
+	shutdown chan struct{} // holds a token once a client has sent SHUTDOWN
+	stopping chan struct{}
+	running  sync.WaitGroup
+	stop     func() error
+}
+
+// Start loads the data and begins to serve.
+func Start(o Options) (_ *Server, err error) {
+	settings, err := fitToFileLimit(o.Settings, o.Logger)
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{settings: config.NewLive(settings), log: o.Logger, shutdown: make(chan struct{}, 1), stopping: make(chan struct{})}
+	s.settings.OnChange(checkFileLimit)
+	s.stop = sync.OnceValue(s.stopInOrder)
+
+	// Binding comes first, so that a busy port is reported before a long load.
+	sockets, err := listen(settings, o.Listener, o.Logger)
+	if err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			sockets.close()
+		}
+	}()
+	s.engine = shard.New(shard.Options{
+		Shards: settings.Shards, Databases: settings.Databases, Inline: settings.ShardInline, Logged: settings.Durable(),
+	})
+	loading := time.Now()
+	if settings.Durable() {
+		if s.store, err = store.Open(store.Options{Engine: s.engine, Settings: s.settings, FS: o.FS, Logger: s.log}); err != nil {
+			return nil, err
+		}
+	}
+	s.commands = command.NewServer(command.Options{
+		Engine: s.engine, Store: s.store, Settings: s.settings, Logger: s.log, Port: sockets.port, Shutdown: s.requestShutdown,
+	})
+	s.network, err = netio.Start(netio.Options{Commands: s.commands, Engine: s.engine, Store: s.store, Settings: s.settings, Logger: s.log})
+	if err != nil {
+		return nil, errors.Join(err, s.closeStore())
+	}
+
+	s.engine.Start()
+	if s.store != nil {
+		s.store.Start(s.network.FramesSettled)
+	}
+	s.running.Go(s.keepHouse)
+	if sockets.admin != nil {
+		s.serveAdmin(sockets.admin)
+	}
+	for _, l := range sockets.clients {
+		s.network.Serve(l.Listener, l.tls)
+	}
+	s.announce(sockets, time.Since(loading))
+	return s, nil
+}
+
+func (s *Server) announce(sockets *sockets, load time.Duration) {
+	settings := s.settings.Current()
+	if len(settings.Ignored) > 0 {
+		s.log.Info("ignoring directives that do not apply to Sluice", "directives", strings.Join(settings.Ignored, " "))
+	}
+	attrs := []any{"version", version.Version, "listen", sockets.String(), "shards", settings.Shards, "event-loops", settings.EventLoops}
+	if s.store == nil {
+		attrs = append(attrs, "persistence", "memory only")
+	} else {
+		attrs = append(attrs, "persistence", "log", "appendfsync", settings.AppendFsync.String(), "dir", settings.Dir,
+			"loaded-in", load.Round(time.Millisecond))
+	}
+	s.log.Info("ready to accept connections", attrs...)
+}
+
+// Settings returns the settings in force.
+func (s *Server) Settings() *config.Live { return s.settings }
+
+// UsedMemory returns the figure that maxmemory limits.
+func (s *Server) UsedMemory() int64 { return s.commands.UsedMemory() }
+
+func (s *Server) requestShutdown() {
+	select {
+	case s.shutdown <- struct{}{}:
+	default:
+	}
+}
+
+// Wait returns when the server should be stopped: because done is closed or a
+// client has sent SHUTDOWN. After an error it cannot even be stopped, and the
+// process must exit.
+func (s *Server) Wait(done <-chan struct{}) error {
+	var fatal <-chan error
+	if s.store != nil {
+		fatal = s.store.Fatal()
+	}
+	select {
+	case <-done:
+	case <-s.shutdown:
+	case err := <-fatal:
+		return err
+	}
+	return nil
+}
+
+func (s *Server) keepHouse() {
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-s.stopping:
+			return
+		case now := <-ticker.C:
+			s.commands.Sample(now)
+			s.network.CloseIdle(now)
+		}
+	}
+}
+
+// Stop stops accepting, releases blocked clients, sends pending replies for up
+// to shutdown-timeout, and syncs the log. It leaves no goroutine behind.
+func (s *Server) Stop() error { return s.stop() }
+
+func (s *Server) stopInOrder() error {
+	grace := s.settings.Current().ShutdownTimeout
+	deadline := time.Now().Add(grace)
+	s.network.StopAccepting()
+	close(s.stopping)
+	if s.admin != nil {
+		s.admin.Close()
+	}
+	s.running.Wait()
+
+	// The log may be cut short only when a script will not end, and then the
+	// replies behind the cut will never be free to go.
+	if whole := s.commands.Stopping(grace / 2); !whole {
+		deadline = time.Now().Add(min(grace/2, time.Second))
+	}
+	s.network.Drain(deadline)
+	s.engine.Stop()
+	return errors.Join(s.closeStore(), s.network.Close())
+}
+
+func (s *Server) closeStore() error {
+	if s.store == nil {
+		return nil
+	}
+	return s.store.Close()
+}

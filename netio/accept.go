@@ -1,0 +1,126 @@
+package netio
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"net"
+	"time"
+
+	"sluice/internal/command"
+)
+
+const (
+	// acceptPause is the rest after a failed accept, such as for lack of files.
+	acceptPause = 20 * time.Millisecond
+	// handshakeTimeout bounds how long a TLS client may hold a place in silence.
+	handshakeTimeout = 10 * time.Second
+
+	errMaxClients = "-ERR max number of clients reached\r\n"
+	errProtected  = "-DENIED Sluice is running in protected mode: no password is set, so it takes connections " +
+		"from the loopback interface only. Set requirepass, or turn this off with 'protected-mode no'.\r\n"
+)
+
+// Serve accepts connections from l, with TLS unless secure is nil, until
+// [Server.StopAccepting] closes it.
+func (s *Server) Serve(l net.Listener, secure *tls.Config) {
+	s.listeners = append(s.listeners, l)
+	s.helpers.Go(func() {
+		failing := false
+		for {
+			socket, err := l.Accept()
+			switch {
+			case errors.Is(err, net.ErrClosed):
+				return
+			case err == nil:
+				s.admit(socket, secure)
+			default:
+				if !failing {
+					s.Logger.Warn("cannot accept connections; trying again", "error", err)
+				}
+				time.Sleep(acceptPause)
+			}
+			failing = err != nil
+		}
+	})
+}
+
+func (s *Server) admit(socket net.Conn, secure *tls.Config) {
+	settings := s.Settings.Current()
+	refusal := ""
+	if s.clients.Add(1) > int64(settings.MaxClients) {
+		refusal = errMaxClients
+	} else if settings.ProtectedMode && settings.RequirePass == "" && !isLocal(socket.RemoteAddr()) {
+		refusal = errProtected
+	}
+	if refusal != "" {
+		s.refuse(socket, refusal)
+		return
+	}
+	keepAlive(socket, settings.TCPKeepAlive)
+
+	c := s.leastLoaded().newConn(peerOf(socket))
+	if secure != nil {
+		s.helpers.Go(func() { s.serveTLS(c, socket, secure) })
+		return
+	}
+	c.wire = &plainWire{conn: c}
+	if _, err := c.loop.client.EnrollContext(socket, c); err != nil {
+		s.Logger.Warn("cannot take a connection", "error", err)
+		c.loop.forget()
+	}
+}
+
+// refuse answers in the clear even on the TLS port, as Redis does: a refusal
+// must not cost a handshake.
+func (s *Server) refuse(socket net.Conn, reply string) {
+	s.clients.Add(-1)
+	s.Commands.CountRefused()
+	_, _ = socket.Write([]byte(reply)) // it fits a new socket's buffer, and nobody else need know if it fails
+	socket.Close()
+}
+
+func (s *Server) serveTLS(c *conn, socket net.Conn, config *tls.Config) {
+	w := newTLSWire(c, socket, config)
+	ctx, cancel := context.WithTimeout(s.stopping, handshakeTimeout)
+	defer cancel()
+	if err := w.handshake(ctx); err != nil {
+		s.Logger.Debug("TLS handshake failed", "addr", c.peer.Addr, "error", err)
+		socket.Close()
+		c.loop.forget()
+		return
+	}
+	c.wire = w
+	c.loop.do(c.open)
+	w.read()
+}
+
+func (s *Server) leastLoaded() *loop {
+	least := s.loops[0]
+	for _, l := range s.loops[1:] {
+		if l.load.Load() < least.load.Load() {
+			least = l
+		}
+	}
+	return least
+}
+
+func isLocal(addr net.Addr) bool {
+	tcp, ok := addr.(*net.TCPAddr)
+	return !ok || tcp.IP.IsLoopback()
+}
+
+func peerOf(socket net.Conn) command.Peer {
+	if unix, ok := socket.LocalAddr().(*net.UnixAddr); ok {
+		return command.Peer{Addr: unix.Name + ":0", LocalAddr: unix.Name + ":0", Unix: true}
+	}
+	return command.Peer{Addr: socket.RemoteAddr().String(), LocalAddr: socket.LocalAddr().String()}
+}
+
+// keepAlive makes the kernel give up on a silent peer after twice the period.
+func keepAlive(socket net.Conn, period time.Duration) {
+	if tcp, ok := socket.(*net.TCPConn); ok {
+		// It fails only if the peer has already gone, which the first read finds out.
+		_ = tcp.SetKeepAliveConfig(net.KeepAliveConfig{Enable: period > 0, Idle: period, Interval: max(period/3, time.Second), Count: 3})
+	}
+}

@@ -1,0 +1,61 @@
+package netio
+
+import "github.com/valyala/bytebufferpool"
+
+// maxPooledBacklog is the largest input buffer that is worth keeping.
+const maxPooledBacklog = 2 << 20
+
+// A backlog is input that has outlived its read. It has no buffer while it is
+// empty, and otherwise grows with the bytes received, at linear cost.
+type backlog struct {
+	buffer *bytebufferpool.ByteBuffer
+	start  int // of the bytes not yet consumed
+}
+
+func (b *backlog) bytes() []byte {
+	if b.buffer == nil {
+		return nil
+	}
+	return b.buffer.B[b.start:]
+}
+
+func (b *backlog) len() int { return len(b.bytes()) }
+
+func (b *backlog) add(pool *bytebufferpool.Pool, data []byte) {
+	if len(data) == 0 {
+		return
+	}
+	if b.buffer == nil {
+		b.buffer = pool.Get()
+	}
+	buf, kept := b.buffer.B, b.bytes()
+	switch need := len(kept) + len(data); {
+	case len(buf)+len(data) <= cap(buf):
+	case need <= cap(buf) && len(kept) <= b.start:
+		buf, b.start = buf[:copy(buf, kept)], 0
+	default:
+		buf, b.start = append(make([]byte, 0, max(need, 2*len(kept))), kept...), 0
+	}
+	b.buffer.B = append(buf, data...)
+}
+
+func (b *backlog) consume(pool *bytebufferpool.Pool, n int) {
+	if b.start += n; b.buffer == nil || b.start < len(b.buffer.B) {
+		return
+	}
+	if size := cap(b.buffer.B); size <= maxPooledBacklog {
+		b.buffer.B = b.buffer.B[:size] // the pool learns what sizes to keep from this
+		pool.Put(b.buffer)
+	}
+	*b = backlog{}
+}
+
+// take moves all of other to the end of b.
+func (b *backlog) take(pool *bytebufferpool.Pool, other *backlog) {
+	if b.buffer == nil {
+		*b, *other = *other, backlog{}
+		return
+	}
+	b.add(pool, other.bytes())
+	other.consume(pool, other.len())
+}

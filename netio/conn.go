@@ -1,0 +1,262 @@
+package netio
+
+import (
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"sluice/internal/command"
+	"sluice/shard"
+)
+
+const (
+	// pauseReadsAt is how much input may pile up while the server is what holds
+	// it back. Past that the socket is left unread, which slows the sender.
+	pauseReadsAt = 4 << 20
+	// anonymousBacklog is the input limit before authentication.
+	anonymousBacklog = 1 << 20
+	// closeRetry is how soon a session that could not be closed tries again.
+	closeRetry = 10 * time.Millisecond
+)
+
+// A wire is a transport: the little that differs between plain sockets and TLS.
+// Its methods are called on the loop, and never wait.
+type wire interface {
+	// write returns how many bytes the kernel has taken. If that is not all, the
+	// connection is stepped when it is worth trying again, with the same bytes.
+	write(p []byte) (int, error)
+	// hungUp reports whether the peer has closed its side.
+	hungUp() bool
+	setReading(on bool)
+	close()
+}
+
+// A conn is one client's connection. It belongs to its loop.
+type conn struct {
+	loop    *loop
+	peer    command.Peer
+	wire    wire
+	session *command.Session
+
+	input  backlog       // received and not yet run
+	pause  command.Pause // why the session last stopped
+	ending bool          // the session is to be closed, not run
+
+	// While the connection is away, a shard's goroutine owns the session and
+	// those three, and what is received meanwhile waits in arrived.
+	away     bool
+	returned atomic.Bool
+	arrived  backlog
+
+	eof       bool // no more input will come, but replies may still be wanted
+	closed    bool // the socket is closed; the session may not be yet
+	finished  bool // so is the session
+	congested bool // the peer is not taking its replies
+	unread    bool // reading is paused
+	queued    queueMarks
+	active    bool // there has been traffic since checkIdle last looked
+	idleSince time.Time
+}
+
+func (c *conn) open() {
+	c.session = c.loop.server.Commands.NewSession(c, c.peer, &c.loop.pool)
+	c.loop.conns[c] = struct{}{}
+	c.active = true
+}
+
+// receive takes bytes that are only valid during the call. Usually it runs them
+// where they are.
+func (c *conn) receive(data []byte) {
+	c.active = true
+	switch {
+	case c.closed:
+	case c.away:
+		c.arrived.add(&c.loop.pool, data)
+		c.limitInput()
+	case c.input.len() == 0:
+		var n int
+		n, c.pause = c.loop.runner.Run(c.session, data)
+		c.input.add(&c.loop.pool, data[n:])
+		c.proceed()
+	default:
+		c.input.add(&c.loop.pool, data)
+		c.step()
+	}
+}
+
+// step does whatever the connection can do now. It is harmless at any time, so
+// every kind of wake-up is the same.
+func (c *conn) step() {
+	if c.away || c.finished {
+		return
+	}
+	if !c.closed && c.session.Output().Len() > 0 {
+		c.flush() // first, so that no new command delays what the log has released
+	}
+	c.ending = c.closed
+	c.run(c.loop.runner)
+	c.proceed()
+}
+
+// run is the part of a step that needs shards, on either kind of goroutine.
+func (c *conn) run(r *command.Runner) {
+	if c.ending {
+		c.pause = r.Close(c.session)
+		return
+	}
+	var n int
+	n, c.pause = r.Run(c.session, c.input.bytes())
+	c.input.consume(&c.loop.pool, n)
+}
+
+// Run implements shard.Job.
+func (c *conn) Run(tx *shard.Tx) {
+	c.run(c.loop.server.Commands.ShardRunner(tx))
+	c.returned.Store(true)
+	c.loop.post(c)
+}
+
+// takeBack resumes a connection that has come back from a shard, if c has.
+func (c *conn) takeBack() {
+	if !c.away || !c.returned.CompareAndSwap(true, false) {
+		return
+	}
+	c.away = false
+	c.input.take(&c.loop.pool, &c.arrived)
+	if c.ending {
+		c.proceed()
+	}
+}
+
+// Wake implements command.Link.
+func (c *conn) Wake(from *shard.Tx) {
+	if from == c.loop.tx {
+		c.loop.ready.add(c)
+	} else {
+		c.loop.post(c)
+	}
+}
+
+// proceed acts on the reason why the session has stopped.
+func (c *conn) proceed() {
+	switch c.pause {
+	case command.Busy:
+		c.away, c.loop.posted = true, true
+		c.loop.tx.Post(c)
+	case command.Killed:
+		c.abort()
+	case command.Later:
+		time.AfterFunc(closeRetry, func() { c.loop.post(c) })
+	case command.Closed:
+		c.finished = true
+		c.input.consume(&c.loop.pool, c.input.len())
+		delete(c.loop.conns, c)
+		c.loop.forget()
+	case command.NeedInput, command.Blocked, command.Backlogged, command.Yielded, command.Closing:
+		c.reply()
+	}
+}
+
+// reply sends what it can, and sees to whatever must come next.
+func (c *conn) reply() {
+	if c.flush(); c.closed {
+		return
+	}
+	out := c.session.Output()
+	switch {
+	case c.pause == command.Yielded, c.pause == command.Backlogged && !out.Full():
+		c.loop.yielded.add(c)
+	case out.Len() == 0 && (c.eof || c.pause == command.Closing):
+		c.abort()
+		return
+	}
+	if c.pause == command.Closing {
+		c.input.consume(&c.loop.pool, c.input.len())
+	}
+	if c.input.len() > 0 || c.unread {
+		c.limitInput()
+	}
+}
+
+// flush writes the replies that may leave.
+func (c *conn) flush() {
+	out := c.session.Output()
+	ready, gone := out.Ready(), false
+	// The kernel takes a write even if the peer has closed. For a popped element
+	// that would be the end, so there it is worth a system call to ask.
+	if offset, ok := out.Returnable(); ok && offset < len(ready) && (c.eof || c.wire.hungUp()) {
+		ready, gone = ready[:offset], true
+	}
+	sent := 0
+	if len(ready) > 0 {
+		var err error
+		sent, err = c.wire.write(ready)
+		out.Advance(sent)
+		c.loop.runner.CountSent(sent)
+		c.active = c.active || sent > 0
+		gone = gone && sent == len(ready) || err != nil
+	}
+	c.congested = sent < len(ready)
+	if gone {
+		c.abort()
+	} else if first, last := out.Awaited(); first != 0 {
+		c.loop.holdFor(c, first, last)
+	}
+}
+
+// limitInput bounds the input that waits. Where it waits for the server, the
+// sender is slowed. Where it waits for the client itself, to be served or to
+// read its replies, that could be a deadlock, so there is a limit instead.
+func (c *conn) limitInput() {
+	waiting, limit := c.arrived.len(), c.loop.server.Settings.Current().ClientQueryBufferLimit
+	serversFault := c.away
+	if !c.away {
+		waiting = c.input.len()
+		serversFault = c.pause == command.Yielded || c.pause == command.Backlogged && !c.congested
+		if c.session.Anonymous() {
+			limit = anonymousBacklog
+		}
+	}
+	if pause := serversFault && waiting >= min(pauseReadsAt, int(limit/2)); pause != c.unread && !c.eof {
+		c.unread = pause
+		c.wire.setReading(!pause)
+	}
+	if int64(waiting) > limit && !serversFault {
+		c.loop.server.Logger.Warn("closing a client that is over client-query-buffer-limit", "addr", c.peer.Addr)
+		c.session.Fail(fmt.Sprintf("ERR Protocol error: input is over client-query-buffer-limit (%d)", limit))
+		c.flush()
+		c.abort()
+	}
+}
+
+// endInput is called when the peer has stopped sending. What it has sent is
+// still run and answered, up to any command that would wait.
+func (c *conn) endInput() {
+	c.eof = true
+	c.session.HangUp()
+	c.loop.ready.add(c)
+}
+
+// owesReplies reports whether the socket is worth keeping after endInput.
+func (c *conn) owesReplies() bool {
+	return c.away || c.session.Output().Len() > 0 || c.input.len() > 0 && c.pause != command.Blocked && c.pause != command.NeedInput
+}
+
+// abort closes the socket now, and the session as soon as it can.
+func (c *conn) abort() {
+	if !c.closed {
+		c.closed = true
+		c.session.HangUp()
+		c.wire.close()
+	}
+	c.loop.ready.add(c)
+}
+
+func (c *conn) checkIdle(now time.Time, timeout time.Duration) {
+	switch {
+	case c.active || c.away || !c.eof && c.session.Passive():
+		c.active, c.idleSince = false, now
+	case now.Sub(c.idleSince) >= timeout:
+		c.abort()
+	}
+}

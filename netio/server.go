@@ -1,0 +1,126 @@
+// Package netio connects sockets to sessions.
+//
+// Listeners accept on goroutines of their own and hand each socket to one of a
+// few gnet event loops. From then on everything about a connection happens on
+// its loop, in [conn.step]; other goroutines only ask the loop to call it.
+//
+// gnet does the polling and the reading. It does not write: its output buffer
+// cannot say which bytes the kernel has taken or when it has drained, and the
+// promise that an undelivered element goes back needs both.
+package netio
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"sluice/internal/command"
+	"sluice/internal/config"
+	"sluice/internal/store"
+	"sluice/shard"
+)
+
+// Options are what a [Server] is made from.
+type Options struct {
+	Commands *command.Server
+	Engine   *shard.Engine
+	Store    *store.Store // nil when data is kept in memory only
+	Settings *config.Live
+	Logger   *slog.Logger
+}
+
+// A Server is a set of event loops and the listeners that feed them.
+type Server struct {
+	Options
+	loops []*loop
+
+	clients   atomic.Int64 // sockets admitted and not yet closed
+	listeners []net.Listener
+	// helpers are the goroutines that may still hand a socket to a loop.
+	helpers  sync.WaitGroup
+	stopping context.Context
+	stop     context.CancelFunc
+}
+
+// Start launches the event loops.
+func Start(o Options) (*Server, error) {
+	s := &Server{Options: o}
+	s.stopping, s.stop = context.WithCancel(context.Background())
+	for range o.Settings.Current().EventLoops {
+		l, err := startLoop(s)
+		if err != nil {
+			return nil, errors.Join(err, s.Close())
+		}
+		s.loops = append(s.loops, l)
+	}
+	return s, nil
+}
+
+// FramesSettled tells the loops that replies held for the log may be free to go.
+func (s *Server) FramesSettled() {
+	for _, l := range s.loops {
+		if l.awaitsLog.Load() && l.awaitsLog.CompareAndSwap(true, false) {
+			l.wake()
+		}
+	}
+}
+
+// CloseIdle closes the connections that have been idle for longer than the
+// timeout setting. Call it about once a second.
+func (s *Server) CloseIdle(now time.Time) {
+	if timeout := s.Settings.Current().Timeout; timeout > 0 {
+		s.eachConn(func(c *conn) { c.checkIdle(now, timeout) })
+	}
+}
+
+// StopAccepting closes the listeners.
+func (s *Server) StopAccepting() {
+	s.stop()
+	for _, l := range s.listeners {
+		l.Close()
+	}
+}
+
+// Drain lets connections send their pending replies until the deadline, and
+// closes them. The command server must be stopping.
+func (s *Server) Drain(deadline time.Time) {
+	const poll = time.Millisecond
+	for s.clients.Load() > 0 && time.Now().Before(deadline) {
+		s.eachConn((*conn).step)
+		time.Sleep(poll)
+	}
+	for s.clients.Load() > 0 {
+		s.eachConn((*conn).abort)
+		time.Sleep(poll)
+	}
+}
+
+// Close stops the event loops. No connection may be left.
+func (s *Server) Close() error {
+	s.StopAccepting()
+	s.helpers.Wait()
+	var errs []error
+	for _, l := range s.loops {
+		errs = append(errs, l.close())
+	}
+	return errors.Join(errs...)
+}
+
+// eachConn calls visit for every connection, on its loop, and waits for that.
+func (s *Server) eachConn(visit func(*conn)) {
+	var done sync.WaitGroup
+	for _, l := range s.loops {
+		done.Add(1)
+		l.do(func() {
+			defer done.Done()
+			for c := range l.conns {
+				visit(c)
+			}
+		})
+	}
+	done.Wait()
+}

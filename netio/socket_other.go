@@ -1,0 +1,16 @@
+//go:build !linux
+
+package netio
+
+import (
+	"errors"
+
+	"golang.org/x/sys/unix"
+)
+
+// peerHasClosed sees the peer's close only if no input is unread before it.
+func peerHasClosed(fd int) bool {
+	var first [1]byte
+	n, _, err := unix.Recvfrom(fd, first[:], unix.MSG_PEEK)
+	return err == nil && n == 0 || errors.Is(err, unix.ECONNRESET)
+}
