@@ -71,6 +71,8 @@ type Engine struct {
 
 	stop    chan struct{}
 	running sync.WaitGroup
+	stalled atomic.Bool   // see Engine.Stall
+	stalls  chan struct{} // tells the deputy of it
 
 	// Every command may read these two, so they are written rarely.
 	suspended atomic.Bool  // see Tx.Suspend
@@ -79,7 +81,8 @@ type Engine struct {
 
 // New returns an empty engine. Load it with [Tx.Replay], then call Start.
 func New(options Options) *Engine {
-	e := &Engine{options: options, epoch: time.Now(), boot: rand.Uint64(), stop: make(chan struct{})}
+	e := &Engine{options: options, epoch: time.Now(), boot: rand.Uint64()}
+	e.stop, e.stalls = make(chan struct{}), make(chan struct{}, 1)
 	for i := range options.Shards {
 		e.shards = append(e.shards, newShard(e, i))
 		e.all |= 1 << i
@@ -92,6 +95,7 @@ func (e *Engine) Start() {
 	for _, s := range e.shards {
 		e.running.Go(s.run)
 	}
+	e.running.Go(e.deputise)
 }
 
 // Stop lets the shards' goroutines empty their mailboxes and waits for them
@@ -104,8 +108,8 @@ func (e *Engine) Stop() {
 // All returns the set of all shards.
 func (e *Engine) All() Mask { return e.all }
 
-// Shards returns the number of shards.
-func (e *Engine) Shards() int { return len(e.shards) }
+// Workers returns the number of goroutines that run jobs.
+func (e *Engine) Workers() int { return len(e.shards) + 1 }
 
 // Bytes returns the memory that keys and values take, to within a few
 // kilobytes a shard. It needs no hold.

@@ -34,8 +34,8 @@ type Tx struct {
 	CountHits bool
 
 	engine   *Engine
-	home     *shard // the shard whose goroutine this is, if any
-	borrower bool   // an event loop, which must not wait
+	worker   int
+	borrower bool // an event loop, which must not wait
 	held     Mask
 	only     *shard // the held shard, if there is just one
 	busy     *shard // the shard that made Hold report Busy
@@ -58,13 +58,10 @@ func (e *Engine) NewTx() *Tx { return &Tx{engine: e} }
 // NewBorrower returns a Tx for an event loop. It takes idle shards only.
 func (e *Engine) NewBorrower() *Tx { return &Tx{engine: e, borrower: true} }
 
-// Home returns the index of the shard whose goroutine owns tx, or -1.
-func (tx *Tx) Home() int {
-	if tx.home == nil {
-		return -1
-	}
-	return tx.home.index
-}
+func (e *Engine) newWorker(index int) *Tx { return &Tx{engine: e, worker: index} }
+
+// Worker tells a [Job] which goroutine runs it, from 0 to [Engine.Workers].
+func (tx *Tx) Worker() int { return tx.worker }
 
 // Hold takes the shards of names, the shards of also, and every shard that
 // serving the waiters of those names could touch. It keeps what it already
@@ -222,10 +219,13 @@ func (e *Engine) Stall() {
 		s.stalled = true
 		s.hold.Unlock()
 	}
+	e.stalled.Store(true)
+	ring(e.stalls)
 }
 
 // Unstall takes back the locks that [Engine.Stall] opened.
 func (e *Engine) Unstall() {
+	e.stalled.Store(false)
 	for _, s := range e.shards {
 		s.hold.Lock()
 		s.stalled = false

@@ -3,6 +3,7 @@ package shard
 import (
 	"math"
 	"runtime"
+	"slices"
 	"sync"
 	"time"
 
@@ -41,7 +42,8 @@ type shard struct {
 
 	mailbox struct {
 		sync.Mutex
-		jobs []Job
+		jobs  []Job
+		taken int
 	}
 	bell  chan struct{} // holds a token while the mailbox may have jobs
 	clock *time.Timer   // fires at wakeAt
@@ -82,34 +84,81 @@ func (s *shard) post(job Job) {
 	s.mailbox.Lock()
 	s.mailbox.jobs = append(s.mailbox.jobs, job)
 	s.mailbox.Unlock()
-	select {
-	case s.bell <- struct{}{}:
-	default:
+	ring(s.bell)
+}
+
+// take returns the oldest job in the mailbox, or nil. Jobs are taken one at a
+// time so that none is stranded behind a script that stalls.
+func (s *shard) take() (job Job) {
+	m := &s.mailbox
+	m.Lock()
+	defer m.Unlock()
+	if m.taken == len(m.jobs) {
+		return nil
 	}
+	job, m.jobs[m.taken] = m.jobs[m.taken], nil
+	if m.taken++; m.taken > len(m.jobs)/2 {
+		m.jobs, m.taken = slices.Delete(m.jobs, 0, m.taken), 0
+	}
+	return job
 }
 
 func (s *shard) run() {
-	tx := s.engine.NewTx()
-	tx.home = s
+	tx := s.engine.newWorker(s.index)
 	defer s.clock.Stop()
-	var jobs []Job
-	for stopping := false; !stopping || len(jobs) > 0; {
-		if !stopping {
-			select {
-			case <-s.bell:
-			case <-s.clock.C:
-				s.ringTimers(tx)
-			case <-s.engine.stop:
-				stopping = true
+	for {
+		select {
+		case <-s.bell:
+		case <-s.clock.C:
+			s.ringTimers(tx)
+		case <-s.engine.stop:
+			for s.runJobs(tx) {
+			}
+			return
+		}
+		if s.runJobs(tx) {
+			ring(s.bell)
+		}
+	}
+}
+
+// runJobs runs a few jobs, so that a full mailbox cannot hold up the timers,
+// and reports whether there may be more.
+func (s *shard) runJobs(tx *Tx) bool {
+	const turn = 16
+	for range turn {
+		job := s.take()
+		if job == nil {
+			return false
+		}
+		job.Run(tx)
+	}
+	return true
+}
+
+// deputise answers the mailboxes while the engine is stalled, since the script
+// has taken the goroutine of one of them.
+func (e *Engine) deputise() {
+	tx := e.newWorker(len(e.shards))
+	for {
+		select {
+		case <-e.stop:
+			return
+		case <-e.stalls:
+		}
+		for ; e.stalled.Load(); time.Sleep(stallPause) {
+			for _, s := range e.shards {
+				for s.runJobs(tx) {
+				}
 			}
 		}
-		s.mailbox.Lock()
-		jobs, s.mailbox.jobs = s.mailbox.jobs, jobs[:0]
-		s.mailbox.Unlock()
-		for i, job := range jobs {
-			job.Run(tx)
-			jobs[i] = nil
-		}
+	}
+}
+
+func ring(bell chan<- struct{}) {
+	select {
+	case bell <- struct{}{}:
+	default:
 	}
 }
 

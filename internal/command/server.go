@@ -38,7 +38,7 @@ type Server struct {
 	slowlog slowlog
 	stats   serverStats
 
-	shardRunners []*Runner // by shard, for its goroutine
+	shardRunners []*Runner // by shard.Tx.Worker
 	stopping     atomic.Bool
 }
 
@@ -62,7 +62,7 @@ func NewServer(o Options) *Server {
 	}
 	s.clients.byID = map[int64]*Session{}
 	s.scripts.init(s)
-	for range o.Engine.Shards() {
+	for range o.Engine.Workers() {
 		s.shardRunners = append(s.shardRunners, s.NewRunner(nil))
 	}
 	return s
@@ -70,7 +70,7 @@ func NewServer(o Options) *Server {
 
 // ShardRunner returns the runner of the shard goroutine that owns tx.
 func (s *Server) ShardRunner(tx *shard.Tx) *Runner {
-	r := s.shardRunners[tx.Home()]
+	r := s.shardRunners[tx.Worker()]
 	r.tx = tx
 	return r
 }
