@@ -25,7 +25,7 @@ type Client struct {
 // Dial connects to the server until the test ends.
 func (s *Server) Dial(t testing.TB) *Client {
 	t.Helper()
-	conn, err := net.DialTimeout("tcp", s.Addr, Patience)
+	conn, err := s.connection()
 	if err != nil {
 		t.Fatal(err)
 	}

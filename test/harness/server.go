@@ -18,6 +18,7 @@ package harness
 
 import (
 	"fmt"
+	"net"
 	"os"
 	"slices"
 	"strconv"
@@ -40,6 +41,7 @@ type Server struct {
 	redis    bool   // the server is redis-server, which lacks Sluice's own settings and figures
 	password string // what the control connection authenticates with
 	stop     func() error
+	dial     func() (net.Conn, error) // how Dial connects, if not by plain TCP
 	output   Buffer
 
 	mu      sync.Mutex // guards control and stopped
