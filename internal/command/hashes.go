@@ -23,7 +23,7 @@ var hashCommands = []spec{
 	{"hincrby", 4, write | grows | fast, oneKey, hincrby},
 	{"hincrbyfloat", 4, write | grows | fast, oneKey, hincrbyfloat},
 	{"hscan", -3, read, oneKey, hscan},
-	{"hrandfield", -2, read, oneKey, hrandfield},
+	{"hrandfield", -2, read | fast | takesCount, oneKey, hrandfield},
 }
 
 // setHashFields does the work of HSET and HMSET, and counts the new fields.

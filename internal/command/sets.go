@@ -5,8 +5,8 @@ import "bytes"
 var setCommands = []spec{
 	{"sadd", -3, write | grows | fast, oneKey, sadd},
 	{"srem", -3, write | fast, oneKey, srem},
-	{"spop", -2, write, oneKey, spop},
-	{"srandmember", -2, read, oneKey, srandmember},
+	{"spop", -2, write | fast | takesCount, oneKey, spop},
+	{"srandmember", -2, read | fast | takesCount, oneKey, srandmember},
 	{"scard", 2, read | fast, oneKey, scard},
 	{"sismember", 3, read | fast, oneKey, sismember},
 	{"smismember", -3, read | fast, oneKey, smismember},

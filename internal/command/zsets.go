@@ -19,7 +19,7 @@ var sortedSetCommands = []spec{
 	{"zrank", 3, read | fast, oneKey, func(c *call) error { return zrank(c, false) }},
 	{"zrevrank", 3, read | fast, oneKey, func(c *call) error { return zrank(c, true) }},
 	{"zscan", -3, read, oneKey, zscan},
-	{"zrandmember", -2, read, oneKey, zrandmember},
+	{"zrandmember", -2, read | fast | takesCount, oneKey, zrandmember},
 
 	{"zcount", 4, read | fast, oneKey, byScore.count},
 	{"zlexcount", 4, read | fast, oneKey, byLex.count},
@@ -34,8 +34,8 @@ var sortedSetCommands = []spec{
 	{"zremrangebyscore", 4, write, oneKey, byScore.remove},
 	{"zremrangebylex", 4, write, oneKey, byLex.remove},
 
-	{"zpopmin", -2, write, oneKey, func(c *call) error { return zpop(c, list.Left) }},
-	{"zpopmax", -2, write, oneKey, func(c *call) error { return zpop(c, list.Right) }},
+	{"zpopmin", -2, write | fast | takesCount, oneKey, func(c *call) error { return zpop(c, list.Left) }},
+	{"zpopmax", -2, write | fast | takesCount, oneKey, func(c *call) error { return zpop(c, list.Right) }},
 	{"bzpopmin", -3, write | blocking | fast, keysButLast, func(c *call) error { return bzpop(c, list.Left) }},
 	{"bzpopmax", -3, write | blocking | fast, keysButLast, func(c *call) error { return bzpop(c, list.Right) }},
 	{"zmpop", -4, write, countedKeys(1), zmpop},
