@@ -119,6 +119,9 @@ func (e *Engine) Bytes() int64 { return e.bytes.Load() }
 // answer holds for as long as the caller holds any shard.
 func (e *Engine) Suspended() bool { return e.suspended.Load() }
 
+// ShardOf returns the shard that a key belongs to.
+func (e *Engine) ShardOf(key []byte) Mask { return e.shardOf(key).bit }
+
 func (e *Engine) shardOf(key []byte) *shard {
 	if len(e.shards) == 1 {
 		return e.shards[0]

@@ -158,11 +158,6 @@ func addInts(a, b int) (int, error) {
 	return sum, nil
 }
 
-const (
-	errTimeoutNegative replyError = "ERR timeout is negative"
-	errTimeoutRange    replyError = "ERR timeout is out of range"
-)
-
 // parseTimeout reads seconds as a decimal number, rounding up to a millisecond.
 func parseTimeout(arg []byte) (time.Duration, error) {
 	seconds, err := parseFloat(arg)
@@ -176,20 +171,17 @@ func parseTimeout(arg []byte) (time.Duration, error) {
 		}
 	}
 	ms := math.Ceil(seconds * 1000)
-	if ms >= math.MaxInt64 {
-		return 0, errTimeoutRange
+	if ms < 0 || ms >= math.MaxInt64 {
+		ms = -1 // Redis calls one that overflows negative too
 	}
-	return timeoutOf(int64(max(ms, -1)))
+	return timeoutOf(int64(ms))
 }
 
 // timeoutOf turns milliseconds into a timeout. One of centuries is shortened.
 func timeoutOf(ms int64) (time.Duration, error) {
 	const longest = int64(math.MaxInt64 / time.Millisecond)
-	switch {
-	case ms < 0:
-		return 0, errTimeoutNegative
-	case ms > longest && ms > math.MaxInt64-time.Now().UnixMilli():
-		return 0, errTimeoutRange
+	if ms < 0 {
+		return 0, replyError("ERR timeout is negative")
 	}
 	return time.Duration(min(ms, longest)) * time.Millisecond, nil
 }

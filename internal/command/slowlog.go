@@ -13,6 +13,13 @@ var slowlogCommands = []spec{
 	{"slowlog|len", 2, admin, noKeys, slowlogLen},
 	{"slowlog|reset", 2, admin, noKeys, slowlogReset},
 	{"slowlog|help", 2, 0, noKeys, help},
+
+	// Exporters ask for these. They get what Redis says with its monitor off.
+	{"latency", -2, 0, noKeys, nil},
+	{"latency|latest", 2, admin | noScript, noKeys, func(c *call) error { c.reply.Array(0); return nil }},
+	{"latency|history", 3, admin | noScript, noKeys, func(c *call) error { c.reply.Array(0); return nil }},
+	{"latency|histogram", -2, admin | noScript, noKeys, func(c *call) error { c.reply.Map(0); return nil }},
+	{"latency|help", 2, 0, noKeys, help},
 }
 
 // slowlog is the latest commands that took too long.

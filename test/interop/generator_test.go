@@ -97,6 +97,8 @@ func (g *generator) damage(args []string) []string {
 	switch args[0] {
 	case "EVAL", "EVAL_RO", "SCRIPT": // the text of a compile error is the compiler's own
 		first = 3
+	case "CLIENT": // an error would echo the id, which is each server's own
+		first = 2
 	case "ZADD":
 		if args[1] == "names" { // its scores must stay equal
 			return args[:len(args)-1]

@@ -1,0 +1,142 @@
+package command
+
+import (
+	"bytes"
+	"fmt"
+	"log/slog"
+	"runtime"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/valyala/bytebufferpool"
+
+	"sluice/internal/config"
+	"sluice/shard"
+)
+
+// A fakeLoop runs sessions as an event loop does, but without sockets.
+type fakeLoop struct {
+	server *Server
+	runner *Runner
+	pool   bytebufferpool.Pool
+}
+
+func (*fakeLoop) Wake(*shard.Tx) {}
+
+func newMemoryServer(shards int) *Server {
+	engine := shard.New(shard.Options{Shards: shards, Databases: 1, Inline: true})
+	return NewServer(Options{Engine: engine, Settings: config.NewLive(config.Default()), Logger: slog.New(slog.DiscardHandler)})
+}
+
+func newFakeLoop(s *Server) *fakeLoop {
+	return &fakeLoop{server: s, runner: s.NewRunner(s.engine.NewBorrower())}
+}
+
+func (l *fakeLoop) connect() *Session { return l.server.NewSession(l, Peer{}, &l.pool) }
+
+// run runs requests to their end, and checks how the replies end.
+func (l *fakeLoop) run(tb testing.TB, s *Session, requests []byte, suffix string) {
+	consumed, pause := l.runner.Run(s, requests)
+	out := s.Output()
+	if replies := out.Ready(); consumed != len(requests) || len(replies) < len(suffix) || string(replies[len(replies)-len(suffix):]) != suffix {
+		tb.Errorf("ran %d of %d bytes, paused with %d, and replied %q", consumed, len(requests), pause, replies)
+	}
+	out.Advance(out.Len())
+}
+
+var element = strings.Repeat("x", 64)
+
+func requestsOf(lines ...string) (requests []byte) {
+	for _, line := range lines {
+		requests = append(requests, soloRequest(line)...)
+	}
+	return requests
+}
+
+// pushesThenPops leaves every list empty again.
+func pushesThenPops(keys []string) []byte {
+	var pushes, pops []byte
+	for _, key := range keys {
+		pushes = append(pushes, soloRequest("RPUSH "+key+" "+element)...)
+		pops = append(pops, soloRequest("LPOP "+key)...)
+	}
+	return append(pushes, pops...)
+}
+
+func queueNames(n int) (keys []string) {
+	for i := range n {
+		keys = append(keys, fmt.Sprint("queue:", i))
+	}
+	return keys
+}
+
+func TestSteadyWorkAllocatesNothing(t *testing.T) {
+	if raceDetector {
+		t.Skip("sync.Pool drops buffers on purpose under the race detector")
+	}
+	l := newFakeLoop(newMemoryServer(8))
+	producer, consumer := l.connect(), l.connect()
+	popped := element + "\r\n"
+	alone := func(requests []byte, suffix string) func() {
+		return func() { l.run(t, producer, requests, suffix) }
+	}
+	handOff := func(wait string, after ...string) func() {
+		waiting, push := soloRequest(wait), requestsOf(append([]string{"RPUSH b " + element}, after...)...)
+		return func() {
+			l.run(t, consumer, waiting, "")
+			l.run(t, producer, push, ":1\r\n")
+			l.run(t, consumer, nil, popped)
+		}
+	}
+	for name, work := range map[string]func(){
+		"push and pop":       alone(pushesThenPops(queueNames(64)), popped),
+		"set and get":        alone(requestsOf("SET k "+element, "GET k"), popped),
+		"transaction":        alone(requestsOf("MULTI", "RPUSH a "+element, "LPOP a", "EXEC"), popped),
+		"hand-off":           handOff("BLPOP a b c 100"),
+		"hand-off by a move": handOff("BLMOVE b c LEFT RIGHT 0", "LREM c 1 "+element),
+	} {
+		work()
+		if allocations := testing.AllocsPerRun(200, work); allocations != 0 {
+			t.Errorf("%s allocates %v times", name, allocations)
+		}
+	}
+}
+
+func BenchmarkPushPop(b *testing.B) {
+	for _, shards := range []int{1, 8} {
+		b.Run(fmt.Sprint("shards=", shards), func(b *testing.B) {
+			l := newFakeLoop(newMemoryServer(shards))
+			s, requests := l.connect(), pushesThenPops(queueNames(64))
+			for b.Loop() {
+				l.run(b, s, requests, "x\r\n")
+			}
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*128), "ns/command")
+		})
+	}
+}
+
+// BenchmarkDisjointKeys gives each processor a loop and a shard of its own. Run
+// it with -cpu 1,2 to see how that scales.
+func BenchmarkDisjointKeys(b *testing.B) {
+	loops := runtime.GOMAXPROCS(0)
+	server := newMemoryServer(shard.MaxShards)
+	byShard := map[shard.Mask][]string{}
+	for _, key := range queueNames(200 * shard.MaxShards) {
+		mask := server.engine.ShardOf([]byte(key))
+		byShard[mask] = append(byShard[mask], key)
+	}
+	b.ResetTimer()
+	var running sync.WaitGroup
+	for i := range loops {
+		running.Go(func() {
+			l := newFakeLoop(server)
+			s, requests := l.connect(), bytes.Repeat(pushesThenPops(byShard[1<<i][:64]), 2)
+			for range b.N / loops {
+				l.run(b, s, requests, "x\r\n")
+			}
+		})
+	}
+	running.Wait()
+	b.ReportMetric(float64(b.N*256)/b.Elapsed().Seconds(), "commands/s")
+}
