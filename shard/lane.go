@@ -44,9 +44,34 @@ func (l *lane) close() { l.owner.shard.unspan(l.shards) }
 
 // schedule makes sure that the lane wakes by due.
 func (l *lane) schedule(tx *Tx, due int64) {
-	if !l.waiter.Waiting() && (!l.timer.Armed() || due < l.armedFor) {
-		l.armedFor = due
-		l.owner.shard.arm(&l.timer, l, tx.tickAt(due))
+	if l.waiter.Waiting() || l.timer.Armed() && l.armedFor <= due {
+		return
+	}
+	tick := tx.engine.tick(tx.Time()) // a backlog goes on in this tick, not at one run a tick
+	if due > tx.Now() {
+		tick = tx.tickAt(due)
+	}
+	l.armedFor = due
+	l.owner.shard.arm(&l.timer, l, tick)
+}
+
+// await makes the lane wait until its target is free.
+func (l *lane) await(tx *Tx, target []byte) {
+	l.owner.shard.timers.Cancel(&l.timer)
+	tx.Register(&l.waiter, Wait{Want: Room, Keys: [][]byte{target}, Writes: [][]byte{[]byte(l.owner.entry.key)}})
+
+	// The lane needs no room, so it goes ahead of the producers that do. There
+	// are any only if the target has changed its type in this unit of work.
+	own := &l.waiter.links[0]
+	q := &own.ties.producers
+	for at := q.head; at != own; {
+		next := at.next
+		if !at.waiter.internal {
+			q.remove(at)
+			at.next = nil
+			q.append(at)
+		}
+		at = next
 	}
 }
 
@@ -89,8 +114,7 @@ func (l *lane) release(tx *Tx) {
 			return
 		}
 		if err != nil {
-			l.owner.shard.timers.Cancel(&l.timer)
-			tx.Register(&l.waiter, Wait{Want: Room, Keys: [][]byte{target.name}, Writes: [][]byte{[]byte(owner.entry.key)}})
+			l.await(tx, target.name)
 			return
 		}
 		target.receive(it)

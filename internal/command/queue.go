@@ -22,9 +22,17 @@ var queueCommands = []spec{
 	{"q.scan", -2, read | global, noKeys, queueScan},
 }
 
-// leaseKeys finds the sources. The DEAD list is not touched until a lease ends,
-// and the shards know by then that they reach it.
-func leaseKeys(args [][]byte) [][]byte { return counted(args, 2, 0) }
+// leaseKeys finds the sources and the DEAD list, which a transaction reaches if
+// it goes on to end the lease.
+func leaseKeys(args [][]byte) [][]byte {
+	keys := counted(args, 2, 0)
+	for o := options(args[3+len(keys):]); o.more(); o.next() {
+		if o.valued("dead") {
+			return append(slices.Clip(keys), o.next())
+		}
+	}
+	return keys
+}
 
 // longestDelay keeps deadlines far from overflow. It is about 3,000 years.
 const longestDelay = 100_000_000_000_000
@@ -104,6 +112,38 @@ func parseLeaseOptions(o options) (l leaseOptions, err error) {
 	return l, err
 }
 
+// listAfter is firstList going round from the key that follows last. It starts
+// at the left if last is nil or not among keys.
+func (c *call) listAfter(last []byte, keys [][]byte) (key []byte, l shard.List, err error) {
+	if last == nil {
+		return c.firstList(keys)
+	}
+	start := 1 + indexOfKey(keys, last)
+	key, l, err = c.firstList(keys[start:])
+	switch {
+	case err == nil && !l.Exists():
+		return c.firstList(keys[:start])
+	case indexOfKey(keys[:start], key) >= 0:
+		// A repeated key must not get a second turn, or those behind it get none.
+		return c.listAfter(last, distinctKeys(keys))
+	}
+	return key, l, err
+}
+
+func indexOfKey(keys [][]byte, key []byte) int {
+	return slices.IndexFunc(keys, func(other []byte) bool { return bytes.Equal(other, key) })
+}
+
+func distinctKeys(keys [][]byte) (distinct [][]byte) {
+	seen := map[string]bool{}
+	for _, key := range keys {
+		if !seen[string(key)] {
+			seen[string(key)], distinct = true, append(distinct, key)
+		}
+	}
+	return distinct
+}
+
 func lease(c *call) error {
 	timeout, keys, rest, err := parseSources(c, 1)
 	if err != nil {
@@ -113,14 +153,12 @@ func lease(c *call) error {
 	if err != nil {
 		return err
 	}
-	s, first := c.session, 0
-	if o.fair && c.mode != served && s.lastLeased != nil {
-		first = 1 + slices.IndexFunc(keys, func(key []byte) bool { return bytes.Equal(key, s.lastLeased) })
+	s := c.session
+	var after []byte
+	if o.fair && c.mode != served {
+		after = s.lastLeased
 	}
-	key, l, err := c.firstList(keys[first:])
-	if err == nil && !l.Exists() {
-		key, l, err = c.firstList(keys[:first])
-	}
+	key, l, err := c.listAfter(after, keys)
 	if err != nil {
 		return err
 	}
@@ -302,5 +340,17 @@ func queueStat(c *call) error {
 }
 
 func queueScan(c *call) error {
+	for o := c.optionsFrom(2); o.more(); { // SCAN's own errors do not name the argument
+		switch {
+		case o.valued("match"):
+			o.next()
+		case o.valued("count"):
+			if _, err := parseNamed("COUNT", o.next(), 1, math.MaxInt); err != nil {
+				return err
+			}
+		default:
+			return errOption(o, "MATCH pattern or COUNT n")
+		}
+	}
 	return scanNames(c, false, func(_ *scan, k *shard.Key) bool { return k.Queue() != shard.QueueStat{} })
 }
