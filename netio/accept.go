@@ -24,8 +24,12 @@ const (
 // Serve accepts connections from l, with TLS unless secure is nil, until
 // [Server.StopAccepting] closes it.
 func (s *Server) Serve(l net.Listener, secure *tls.Config) {
+	if secure != nil {
+		secure = secure.Clone()
+		secure.DynamicRecordSizingDisabled = true // see tlsRecordSize
+	}
 	s.listeners = append(s.listeners, l)
-	s.helpers.Go(func() {
+	s.accepting.Go(func() {
 		failing := false
 		for {
 			socket, err := l.Accept()
@@ -65,7 +69,8 @@ func (s *Server) admit(socket net.Conn, secure *tls.Config) {
 		return
 	}
 	c.wire = &plainWire{conn: c}
-	if _, err := c.loop.client.EnrollContext(socket, c); err != nil {
+	// gnet reports no error if its poller refuses the socket.
+	if _, err := c.loop.client.EnrollContext(socket, c); err != nil || c.session == nil {
 		s.Logger.Warn("cannot take a connection", "error", err)
 		c.loop.forget()
 	}

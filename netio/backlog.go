@@ -1,6 +1,10 @@
 package netio
 
-import "github.com/valyala/bytebufferpool"
+import (
+	"math/bits"
+
+	"github.com/valyala/bytebufferpool"
+)
 
 // maxPooledBacklog is the largest input buffer that is worth keeping.
 const maxPooledBacklog = 2 << 20
@@ -34,9 +38,20 @@ func (b *backlog) add(pool *bytebufferpool.Pool, data []byte) {
 	case need <= cap(buf) && len(kept) <= b.start:
 		buf, b.start = buf[:copy(buf, kept)], 0
 	default:
-		buf, b.start = append(make([]byte, 0, max(need, 2*len(kept))), kept...), 0
+		buf, b.start = append(make([]byte, 0, grown(len(kept), need)), kept...), 0
 	}
 	b.buffer.B = append(buf, data...)
+}
+
+// grown returns the capacity that follows a full buffer. A large one is a little
+// over a power of two. Limits and big values tend to be powers of two, and the
+// last bytes of either would otherwise double it once more.
+func grown(kept, need int) int {
+	const slack = 128 << 10
+	if need <= maxPooledBacklog {
+		return max(need, 2*kept)
+	}
+	return 1<<bits.Len(uint(max(need, kept+kept/2)-slack-1)) + slack
 }
 
 func (b *backlog) consume(pool *bytebufferpool.Pool, n int) {

@@ -27,7 +27,9 @@ type wire interface {
 	write(p []byte) (int, error)
 	// hungUp reports whether the peer has closed its side.
 	hungUp() bool
-	setReading(on bool)
+	// pauseReading reports false if the socket will go on being read.
+	pauseReading() bool
+	resumeReading()
 	close()
 }
 
@@ -47,6 +49,7 @@ type conn struct {
 	away     bool
 	returned atomic.Bool
 	arrived  backlog
+	carried  int // the length of input when it left
 
 	eof       bool // no more input will come, but replies may still be wanted
 	closed    bool // the socket is closed; the session may not be yet
@@ -116,16 +119,19 @@ func (c *conn) Run(tx *shard.Tx) {
 	c.loop.post(c)
 }
 
-// takeBack resumes a connection that has come back from a shard, if c has.
-func (c *conn) takeBack() {
-	if !c.away || !c.returned.CompareAndSwap(true, false) {
-		return
+// posted answers [loop.post]. It takes the connection back if a shard has done
+// with it.
+func (c *conn) posted() {
+	if c.away && c.returned.CompareAndSwap(true, false) {
+		c.away = false
+		c.input.take(&c.loop.pool, &c.arrived)
+		// A step would repeat the close that must wait, or the command that panicked.
+		if c.ending || c.pause == command.Killed {
+			c.proceed()
+			return
+		}
 	}
-	c.away = false
-	c.input.take(&c.loop.pool, &c.arrived)
-	if c.ending {
-		c.proceed()
-	}
+	c.loop.ready.add(c)
 }
 
 // Wake implements command.Link.
@@ -141,7 +147,7 @@ func (c *conn) Wake(from *shard.Tx) {
 func (c *conn) proceed() {
 	switch c.pause {
 	case command.Busy:
-		c.away, c.loop.posted = true, true
+		c.away, c.carried, c.loop.posted = true, c.input.len(), true
 		c.loop.tx.Post(c)
 	case command.Killed:
 		c.abort()
@@ -194,7 +200,7 @@ func (c *conn) flush() {
 		out.Advance(sent)
 		c.loop.runner.CountSent(sent)
 		c.active = c.active || sent > 0
-		gone = gone && sent == len(ready) || err != nil
+		gone = gone && sent >= len(ready) || err != nil
 	}
 	c.congested = sent < len(ready)
 	if gone {
@@ -208,7 +214,7 @@ func (c *conn) flush() {
 // sender is slowed. Where it waits for the client itself, to be served or to
 // read its replies, that could be a deadlock, so there is a limit instead.
 func (c *conn) limitInput() {
-	waiting, limit := c.arrived.len(), c.loop.server.Settings.Current().ClientQueryBufferLimit
+	waiting, limit := c.carried+c.arrived.len(), c.loop.server.Settings.Current().ClientQueryBufferLimit
 	serversFault := c.away
 	if !c.away {
 		waiting = c.input.len()
@@ -217,14 +223,21 @@ func (c *conn) limitInput() {
 			limit = anonymousBacklog
 		}
 	}
-	if pause := serversFault && waiting >= min(pauseReadsAt, int(limit/2)); pause != c.unread && !c.eof {
-		c.unread = pause
-		c.wire.setReading(!pause)
+	switch pause := serversFault && waiting >= min(pauseReadsAt, int(limit/2)); {
+	case c.eof:
+		return
+	case pause && !c.unread:
+		c.unread = c.wire.pauseReading()
+	case !pause && c.unread:
+		c.unread = false
+		c.wire.resumeReading()
 	}
-	if int64(waiting) > limit && !serversFault {
+	if int64(waiting) > limit && !c.unread {
 		c.loop.server.Logger.Warn("closing a client that is over client-query-buffer-limit", "addr", c.peer.Addr)
-		c.session.Fail(fmt.Sprintf("ERR Protocol error: input is over client-query-buffer-limit (%d)", limit))
-		c.flush()
+		if !c.away {
+			c.session.Fail(fmt.Sprintf("ERR Protocol error: input is over client-query-buffer-limit (%d)", limit))
+			c.flush()
+		}
 		c.abort()
 	}
 }
@@ -250,6 +263,13 @@ func (c *conn) abort() {
 		c.wire.close()
 	}
 	c.loop.ready.add(c)
+}
+
+// drain is step for a server that is stopping.
+func (c *conn) drain() {
+	if c.step(); !c.away && c.pause == command.Blocked {
+		c.session.HangUp() // its wait began just after all waits were ended
+	}
 }
 
 func (c *conn) checkIdle(now time.Time, timeout time.Duration) {

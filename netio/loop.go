@@ -206,8 +206,7 @@ func (l *loop) Run(context.Context) error {
 		f()
 	}
 	for i, c := range l.taken {
-		c.takeBack()
-		l.ready.add(c)
+		c.posted()
 		l.taken[i] = nil
 	}
 	l.yielded.stepAll()

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/panjf2000/gnet/v2"
+	"golang.org/x/sys/unix"
 )
 
 // writeRetry is how soon a full socket is tried again when there is no
@@ -69,7 +70,7 @@ func (w *plainWire) detach() {
 }
 
 func (w *plainWire) duplicate() (net.Conn, error) {
-	fd, err := syscall.Dup(w.fd)
+	fd, err := unix.FcntlInt(uintptr(w.fd), unix.F_DUPFD_CLOEXEC, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -82,15 +83,24 @@ func (w *plainWire) duplicate() (net.Conn, error) {
 
 func (w *plainWire) takeSpare() bool {
 	if w.spare == nil {
-		w.spare, _ = w.duplicate() // callers have a way to do without
+		var err error
+		if w.spare, err = w.duplicate(); err != nil {
+			return false // callers have a way to do without
+		}
+		w.conn.loop.server.spares.Add(1)
 	}
-	return w.spare != nil
+	return true
+}
+
+func (w *plainWire) dropSpare() {
+	w.spare.Close()
+	w.spare = nil
+	w.conn.loop.server.spares.Add(-1)
 }
 
 func (w *plainWire) dropIdleSpare() {
 	if w.spare != nil && w.socket != nil && !w.watched.Load() {
-		w.spare.Close()
-		w.spare = nil
+		w.dropSpare()
 	}
 }
 
@@ -103,7 +113,7 @@ func (w *plainWire) write(p []byte) (int, error) {
 	case err != nil:
 	case n == len(p):
 		w.dropIdleSpare()
-	case w.takeSpare():
+	case w.spare != nil || w.conn.loop.server.hasFileToSpare() && w.takeSpare():
 		watchForRoom(w.conn, w.spare, &w.watched)
 	default:
 		w.watched.Store(true)
@@ -117,18 +127,19 @@ func (w *plainWire) write(p []byte) (int, error) {
 
 func (w *plainWire) hungUp() bool { return peerHasClosed(w.fd) }
 
-func (w *plainWire) setReading(on bool) {
-	switch {
-	case !on && w.socket != nil && w.takeSpare():
+func (w *plainWire) pauseReading() bool {
+	if w.socket != nil && w.takeSpare() {
 		w.detach()
 		w.fd = descriptorOf(w.spare)
-	case on && w.socket == nil && !w.enrolling:
-		w.enroll()
 	}
+	return w.socket == nil
 }
 
-// enroll gives the socket back to gnet, which must be asked from off the loop.
-func (w *plainWire) enroll() {
+// resumeReading gives the socket back to gnet, which must be asked from off the loop.
+func (w *plainWire) resumeReading() {
+	if w.enrolling {
+		return
+	}
 	c := w.conn
 	fail := func(err error) {
 		c.loop.server.Logger.Warn("cannot resume reading from a client", "addr", c.peer.Addr, "error", err)
@@ -140,6 +151,11 @@ func (w *plainWire) enroll() {
 		fail(err)
 		return
 	}
+	if socket.RemoteAddr() == nil { // reset meanwhile, and gnet would panic for want of an address
+		socket.Close()
+		c.loop.do(c.abort)
+		return
+	}
 	c.loop.server.helpers.Go(func() {
 		if _, err := c.loop.client.EnrollContext(socket, c); err != nil {
 			fail(err)
@@ -149,7 +165,7 @@ func (w *plainWire) enroll() {
 
 func (w *plainWire) close() {
 	if w.detach(); w.spare != nil {
-		w.spare.Close()
+		w.dropSpare()
 	}
 }
 

@@ -31,6 +31,9 @@ type Options struct {
 	Store    *store.Store // nil when data is kept in memory only
 	Settings *config.Live
 	Logger   *slog.Logger
+	// Files is how many descriptors connections may have open. Those that
+	// maxclients leaves over are used to watch sockets that are full.
+	Files int
 }
 
 // A Server is a set of event loops and the listeners that feed them.
@@ -39,7 +42,9 @@ type Server struct {
 	loops []*loop
 
 	clients   atomic.Int64 // sockets admitted and not yet closed
+	spares    atomic.Int64 // second descriptors; see plainWire
 	listeners []net.Listener
+	accepting sync.WaitGroup
 	// helpers are the goroutines that may still hand a socket to a loop.
 	helpers  sync.WaitGroup
 	stopping context.Context
@@ -77,12 +82,19 @@ func (s *Server) CloseIdle(now time.Time) {
 	}
 }
 
-// StopAccepting closes the listeners.
+// hasFileToSpare keeps clients that do not read from taking the descriptors that
+// the log and new clients need.
+func (s *Server) hasFileToSpare() bool {
+	return int(s.spares.Load()) < s.Files-s.Settings.Current().MaxClients
+}
+
+// StopAccepting closes the listeners. No client is admitted after it returns.
 func (s *Server) StopAccepting() {
 	s.stop()
 	for _, l := range s.listeners {
 		l.Close()
 	}
+	s.accepting.Wait()
 }
 
 // Drain lets connections send their pending replies until the deadline, and
@@ -90,7 +102,7 @@ func (s *Server) StopAccepting() {
 func (s *Server) Drain(deadline time.Time) {
 	const poll = time.Millisecond
 	for s.clients.Load() > 0 && time.Now().Before(deadline) {
-		s.eachConn((*conn).step)
+		s.eachConn((*conn).drain)
 		time.Sleep(poll)
 	}
 	for s.clients.Load() > 0 {

@@ -11,9 +11,14 @@ import (
 )
 
 const (
-	tlsReadSize  = 16 << 10 // the most that one record holds
-	tlsWriteSize = 64 << 10
+	// tlsRecordSize is the most that one record holds. Replies are sealed a record
+	// at a time, so the peer can read exactly those that count as sent.
+	tlsRecordSize = 16 << 10
+	// maxUnsent stops a peer that asks for key updates and never reads the answers.
+	maxUnsent = 1 << 20
 )
+
+var errUnreadKeyUpdates = errors.New("the peer does not read its key updates")
 
 // A tlsWire is a TLS connection. crypto/tls wants to block, so a goroutine does
 // the reading and passes what it gets to the loop. Writing is done on the loop,
@@ -45,6 +50,9 @@ func (s *cipherSocket) Write(p []byte) (int, error) {
 	if !s.gathering {
 		return s.Conn.Write(p)
 	}
+	if len(s.unsent) > maxUnsent {
+		return 0, errUnreadKeyUpdates
+	}
 	s.unsent = append(s.unsent, p...)
 	return len(p), nil
 }
@@ -75,12 +83,13 @@ func (w *tlsWire) handshake(ctx context.Context) error {
 
 // read passes input to the loop until there is no more.
 func (w *tlsWire) read() {
-	c, buf := w.conn, make([]byte, tlsReadSize)
+	c, buf := w.conn, make([]byte, tlsRecordSize)
 	var data []byte
 	deliver := func() {
 		c.receive(data)
-		w.held = true
-		w.setReading(!c.unread)
+		if w.held = true; !c.unread {
+			w.resumeReading()
+		}
 	}
 	for {
 		n, err := w.tls.Read(buf)
@@ -112,7 +121,7 @@ func (w *tlsWire) write(p []byte) (n int, err error) {
 		if n, w.sealed = n+w.sealed, 0; n >= len(p) {
 			break
 		}
-		if w.sealed, err = w.tls.Write(p[n:min(n+tlsWriteSize, len(p))]); err != nil {
+		if w.sealed, err = w.tls.Write(p[n:min(n+tlsRecordSize, len(p))]); err != nil {
 			return n, err
 		}
 	}
@@ -121,8 +130,11 @@ func (w *tlsWire) write(p []byte) (n int, err error) {
 
 func (w *tlsWire) hungUp() bool { return peerHasClosed(w.fd) }
 
-func (w *tlsWire) setReading(on bool) {
-	if on && w.held && !w.conn.closed {
+// pauseReading has nothing to do: the reader waits after each delivery.
+func (w *tlsWire) pauseReading() bool { return true }
+
+func (w *tlsWire) resumeReading() {
+	if w.held && !w.conn.closed {
 		w.held = false
 		w.resume <- struct{}{}
 	}

@@ -8,11 +8,18 @@ import (
 	"sluice/internal/process"
 )
 
-// roomForClients returns how many clients the open-file limit allows, after
-// what the log, the listeners, the loops and sockets in hand-over need.
-func roomForClients(settings *config.Settings) int {
+// filesForConnections returns what is left of the open-file limit after what the
+// log, the listeners, the loops and sockets in hand-over need.
+func filesForConnections(settings *config.Settings) int {
 	const reserved, perLoop = 32, 4
 	return process.OpenFileLimit() - reserved - perLoop*settings.EventLoops
+}
+
+// roomForClients returns how many clients the open-file limit allows. A few
+// descriptors stay free for clients whose sockets are full.
+func roomForClients(settings *config.Settings) int {
+	const spare = 8
+	return filesForConnections(settings) - spare
 }
 
 // fitToFileLimit lowers maxclients if need be, so that clients are refused

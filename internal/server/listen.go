@@ -106,7 +106,15 @@ func listenTCP(host string, port int) (net.Listener, error) {
 
 func (s *sockets) bindUnix(path string, mode fs.FileMode) error {
 	removeStaleSocket(path)
-	l, err := net.Listen("unix", path)
+	var options net.ListenConfig
+	if mode != 0 {
+		// On Linux the file then never has a wider mode, so nobody can connect
+		// before the Chmod below. Other systems refuse, and have only that.
+		options.Control = func(_, _ string, raw syscall.RawConn) error {
+			return raw.Control(func(fd uintptr) { _ = syscall.Fchmod(int(fd), uint32(mode)) })
+		}
+	}
+	l, err := options.Listen(context.Background(), "unix", path)
 	if err != nil {
 		return err
 	}

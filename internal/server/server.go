@@ -79,7 +79,9 @@ func Start(o Options) (_ *Server, err error) {
 	s.commands = command.NewServer(command.Options{
 		Engine: s.engine, Store: s.store, Settings: s.settings, Logger: s.log, Port: sockets.port, Shutdown: s.requestShutdown,
 	})
-	s.network, err = netio.Start(netio.Options{Commands: s.commands, Engine: s.engine, Store: s.store, Settings: s.settings, Logger: s.log})
+	s.network, err = netio.Start(netio.Options{
+		Commands: s.commands, Engine: s.engine, Store: s.store, Settings: s.settings, Logger: s.log, Files: filesForConnections(settings),
+	})
 	if err != nil {
 		return nil, errors.Join(err, s.closeStore())
 	}
