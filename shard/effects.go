@@ -108,3 +108,11 @@ func (tx *Tx) Forget() {
 		s.written = 0
 	}
 }
+
+// Withhold makes whatever any unit of work sees from now on depend on a frame
+// that has not been cut yet. All shards are held.
+func (tx *Tx) Withhold() {
+	for _, s := range tx.engine.shards {
+		s.written = s.frame
+	}
+}

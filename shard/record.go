@@ -67,7 +67,8 @@ func appendString[T proto.Text](dst []byte, s T) []byte {
 	return append(binary.AppendUvarint(dst, uint64(len(s))), s...)
 }
 
-var errBadRecord = errors.New("malformed record")
+// ErrBadRecord reports a record that is malformed or does not fit its key.
+var ErrBadRecord = errors.New("bad record")
 
 // A decoder reads records. After a fault it yields zeros and stays failed.
 type decoder struct {
@@ -116,7 +117,7 @@ func (d *decoder) next(r *record) error {
 		r.strings = append(r.strings, d.string())
 	}
 	if d.failed || db > maxDB {
-		return errBadRecord
+		return ErrBadRecord
 	}
 	return nil
 }

@@ -21,7 +21,7 @@ func (tx *Tx) Replay(frame []byte) error {
 			return err
 		}
 		if err := tx.apply(&r); err != nil {
-			return fmt.Errorf("record %d for key %.100q: %w", r.op, r.key, err)
+			return fmt.Errorf("op %d on key %.100q: %w", r.op, r.key, err)
 		}
 	}
 	tx.Finish()
@@ -46,11 +46,11 @@ type effect struct {
 
 func (tx *Tx) apply(r *record) error {
 	if int(r.op) >= len(effectOf) || effectOf[r.op].apply == nil {
-		return errBadRecord
+		return fmt.Errorf("%w: no such op", ErrBadRecord)
 	}
 	e := &effectOf[r.op]
 	if len(r.numbers) < e.numbers || len(r.strings) < e.strings {
-		return errBadRecord
+		return fmt.Errorf("%w: too few fields", ErrBadRecord)
 	}
 	highestDB := r.db
 	if r.op == opRename || r.op == opCopy {
@@ -64,7 +64,7 @@ func (tx *Tx) apply(r *record) error {
 	k.locate(tx, r.key)
 	if e.exists && !k.Exists() || e.kind != KindNone && k.Exists() && k.Kind() != e.kind ||
 		!e.apply(k, r.numbers, r.strings) {
-		return fmt.Errorf("it does not fit the key's state (%s)", k.Kind())
+		return fmt.Errorf("%w: it does not fit the key's state (%s)", ErrBadRecord, k.Kind())
 	}
 	return nil
 }

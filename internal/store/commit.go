@@ -36,9 +36,10 @@ func (s *Store) Commit(tx *shard.Tx) {
 		ring(s.demand)
 		return
 	}
+	defer s.writeMu.Unlock() // a rollback must find the frame settled, or not yet written
 	through, err := s.writeLocked()
-	s.writeMu.Unlock()
-	if err != nil {
+	// The frame may hold writes that came after a change of policy.
+	if err != nil || s.policy() == config.FsyncAlways {
 		ring(s.demand)
 		return
 	}
@@ -124,7 +125,7 @@ func (s *Store) supervise() {
 	tx := s.engine.NewTx()
 	ticker := time.NewTicker(syncPeriod)
 	defer ticker.Stop()
-	defer s.stopCompaction()
+	defer s.closeCompactor()
 	var healer healer
 	for {
 		demand := s.demand

@@ -33,6 +33,7 @@ type compactor struct {
 
 	mu              sync.Mutex
 	queued, serving []func(error) // who waits for the next one, and for the running one
+	closed          bool          // there will be no next one
 	started, ended  time.Time
 	outcome         CompactionStatus
 }
@@ -52,13 +53,19 @@ func (c *compactor) status() CompactionStatus {
 }
 
 // Compact starts a compaction whose snapshot has every write so far, as soon as
-// any earlier one has ended. done, unless nil, is called with its result.
+// any earlier one has ended. done, unless nil, is called once with its result,
+// which is [shard.ErrCancelled] if the store stops first.
 func (s *Store) Compact(done func(error)) {
 	if done == nil {
 		done = func(error) {}
 	}
 	c := &s.compactor
 	c.mu.Lock()
+	if c.closed {
+		c.mu.Unlock()
+		done(shard.ErrCancelled)
+		return
+	}
 	c.queued = append(c.queued, done)
 	c.busy.Store(true)
 	c.mu.Unlock()
@@ -133,6 +140,20 @@ func (s *Store) stopCompaction() {
 	if c := &s.compactor; c.cancel != nil {
 		close(c.cancel)
 		s.endCompaction(<-c.done)
+	}
+}
+
+// closeCompactor answers all who wait for a compaction, now and later.
+func (s *Store) closeCompactor() {
+	s.stopCompaction()
+	c := &s.compactor
+	c.mu.Lock()
+	queued := c.queued
+	c.queued, c.closed = nil, true
+	c.busy.Store(false)
+	c.mu.Unlock()
+	for _, done := range queued {
+		done(shard.ErrCancelled)
 	}
 }
 

@@ -63,13 +63,22 @@ func (s *Store) handleFault(tx *shard.Tx, cause error) bool {
 	}
 	through, err := s.rollBack(tx)
 	if err != nil {
-		// The shards stay held, so that nobody reads what is left.
-		s.fatal <- fmt.Errorf("cannot read the log back after it failed (%w): %w", cause, err)
+		s.giveUp(tx, fmt.Errorf("cannot undo the writes that the log failed to take (%w): %w", cause, err))
+		tx.Release()
 		return false
 	}
 	tx.Release()
 	s.settle(through)
 	return true
+}
+
+// giveUp makes sure that no frame is settled again, and that nobody hears what
+// is left in memory. All shards are held.
+func (s *Store) giveUp(tx *shard.Tx, err error) {
+	s.Seal()
+	tx.Withhold()
+	s.ruin = err
+	s.fatal <- err
 }
 
 func (s *Store) noteFault(cause error) {
@@ -88,11 +97,9 @@ func (s *Store) rollBack(tx *shard.Tx) (through uint64, err error) {
 	s.cutMu.Lock()
 	defer s.cutMu.Unlock()
 
-	// An event loop may be about to settle what it has written.
-	kept := s.written
-	if s.policy() == config.FsyncAlways {
-		kept = max(s.settled.Load()+s.offset, s.journal.Synced()) - s.offset
-	}
+	// What is settled may have been acknowledged. What is synced cannot be taken
+	// back, and a snapshot may have synced frames that were never written.
+	kept := max(s.settled.Load()+s.offset, s.journal.Synced()) - s.offset
 	through = s.lastCut
 	if kept < through {
 		lost := []span{{kept + 1, through}}
@@ -102,7 +109,8 @@ func (s *Store) rollBack(tx *shard.Tx) (through uint64, err error) {
 		s.lost.Store(&lost)
 	}
 	s.open.Reset()
-	s.written, s.writeErr = through, nil
+	s.written = through
+	defer func() { s.writeErr = err }()
 	if err := s.journal.Rewind(kept + s.offset); err != nil {
 		return through, err
 	}

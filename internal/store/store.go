@@ -11,6 +11,7 @@ package store
 
 import (
 	"errors"
+	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -55,6 +56,7 @@ type Store struct {
 	demand  chan struct{} // holds a token while frames are waited for
 	synced  chan error    // the result of each background sync
 	fatal   chan error
+	ruin    error // what was sent to fatal; the supervisor's until it ends
 	stop    chan struct{}
 	running sync.WaitGroup
 }
@@ -69,7 +71,8 @@ type Options struct {
 
 // Open loads the data folder into the engine.
 func Open(o Options) (*Store, error) {
-	j, err := journal.Open(o.Settings.Current().Dir, journal.Options{FS: o.FS, Logger: o.Logger})
+	dir := o.Settings.Current().Dir
+	j, err := journal.Open(dir, journal.Options{FS: o.FS, Logger: o.Logger})
 	if err != nil {
 		return nil, err
 	}
@@ -77,6 +80,9 @@ func Open(o Options) (*Store, error) {
 	tx.HoldAll(nil)
 	err = j.Replay(tx.Replay)
 	tx.Release()
+	if errors.Is(err, shard.ErrBadRecord) {
+		err = fmt.Errorf("%w. Run `sluice check %s` to see what can be kept", err, dir)
+	}
 	if err != nil {
 		return nil, errors.Join(err, j.Close())
 	}
@@ -97,7 +103,7 @@ func (s *Store) Start(onSettle func()) {
 }
 
 // Fatal yields an error after which memory and log may disagree, so that the
-// process must exit. The store cannot be closed then, nor the engine used.
+// process must exit. No reply that depends on a key leaves from then on.
 func (s *Store) Fatal() <-chan error { return s.fatal }
 
 // Seal keeps all effects that have not yet been cut out of the log, for good.
@@ -113,7 +119,7 @@ func (s *Store) Seal() {
 func (s *Store) Close() error {
 	close(s.stop)
 	s.running.Wait()
-	var err error
+	err := s.ruin
 	if s.fault.Load() == nil {
 		tx := s.engine.NewTx()
 		tx.HoldAll(nil)

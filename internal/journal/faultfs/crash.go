@@ -12,7 +12,17 @@ import (
 func (f *FS) Kill() *FS {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	next := f.halt()
+	return f.copyTo(f.halt())
+}
+
+// Fork returns what Kill would, but lets the process that uses f go on.
+func (f *FS) Fork() *FS {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.copyTo(f.successor())
+}
+
+func (f *FS) copyTo(next *FS) *FS {
 	clones := map[*inode]*inode{nil: nil}
 	clone := func(n *inode) *inode {
 		if _, ok := clones[n]; !ok {
@@ -58,12 +68,17 @@ func (f *FS) PowerLoss(seed uint64) *FS {
 	return next
 }
 
-// halt crashes f and returns a successor with the same folders and no files.
+// halt crashes f and returns its successor.
 func (f *FS) halt() *FS {
 	f.crashed = true
 	for _, s := range f.stalls {
 		s.Release()
 	}
+	return f.successor()
+}
+
+// successor returns a file system with the same folders and no files.
+func (f *FS) successor() *FS {
 	next := New()
 	next.dirs, next.capacity = maps.Clone(f.dirs), f.capacity
 	return next

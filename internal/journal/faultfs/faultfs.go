@@ -31,6 +31,7 @@ type FS struct {
 	capacity int64 // negative for no limit
 	faults   []*Fault
 	stalls   []*Stall
+	observer func(op Op, path string)
 	counts   map[Op]int
 	ops      int
 	crashAt  int // 0 for never

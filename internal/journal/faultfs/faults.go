@@ -132,9 +132,22 @@ func (s *Stall) Reached() <-chan struct{} { return s.reached }
 // Release ends the stall. It may be called more than once.
 func (s *Stall) Release() { s.release() }
 
+// Observe has observer called before each operation, on the goroutine that asks
+// for it, until it is replaced by nil. It may call Fork.
+func (f *FS) Observe(observer func(op Op, path string)) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.observer = observer
+}
+
 // enter counts an operation and decides its fate: an error, and for a write the
-// bytes to store regardless. It lets go of f.mu while stalled.
+// bytes to store regardless. It lets go of f.mu while observed or stalled.
 func (f *FS) enter(op Op, path string) (short int, err error) {
+	if observer := f.observer; observer != nil {
+		f.mu.Unlock()
+		observer(op, path)
+		f.mu.Lock()
+	}
 	f.ops++
 	f.counts[op]++
 	f.crashed = f.crashed || f.ops == f.crashAt
