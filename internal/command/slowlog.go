@@ -68,6 +68,8 @@ func excerpt(c *call) (shown []string) {
 	return shown
 }
 
+var secretSettings = []string{"requirepass", "masterauth", "tls-key-file-pass", "tls-client-key-file-pass"}
+
 func isSecret(c *call, index int) bool {
 	switch c.command.name {
 	case "auth":
@@ -75,7 +77,7 @@ func isSecret(c *call, index int) bool {
 	case "hello":
 		return index > 1
 	case "config|set":
-		return index > 2 && (is(c.args[index-1], "requirepass") || is(c.args[index-1], "masterauth"))
+		return index > 2 && slices.ContainsFunc(secretSettings, func(name string) bool { return is(c.args[index-1], name) })
 	}
 	return false
 }
