@@ -198,7 +198,7 @@ func TestNoScriptChangesWhatTheNextSees(t *testing.T) {
 		for _, v in ipairs{'', 1, true, type, cjson.null} do attack(getmetatable(v)) end
 		attack(_G)
 		cjson.encode_number_precision(1) cjson.encode_max_depth(1) cjson.decode_invalid_numbers(false)
-		math.randomseed(5) redis.setresp(3)
+		redis.setresp(3)
 		return 1`
 	const witness = `
 		local seen, lines = {}, {}
@@ -212,7 +212,7 @@ func TestNoScriptChangesWhatTheNextSees(t *testing.T) {
 		for _, t in pairs(_G) do walk(t ~= _G and t) end
 		walk(getmetatable('')) walk(getmetatable(_G))
 		return {lines, pcall(function() return new end), ('x'):len(), cjson.encode{{1.25}}, cjson.decode('0x1'),
-			math.random(1e6), redis.call('HGETALL', 'hash')}`
+			redis.call('HGETALL', 'hash')}`
 	e := newEngine()
 	before := eval(e, witness, fixtureHost, false)
 	if !strings.Contains(before, "sha1hexfunction") {
@@ -223,6 +223,17 @@ func TestNoScriptChangesWhatTheNextSees(t *testing.T) {
 	}
 	if after := eval(e, witness, fixtureHost, false); after != before {
 		t.Errorf("before: %q\nafter: %q", before, after)
+	}
+}
+
+func TestEachRunDrawsNewRandomNumbersWhateverTheLastOneSeeded(t *testing.T) {
+	e := newEngine()
+	draw := func() string {
+		eval(e, "math.randomseed(5)", nil, false)
+		return eval(e, "return {math.random(1e9), math.random(1e9)}", nil, false)
+	}
+	if first, second := draw(), draw(); first == second {
+		t.Errorf("two runs both drew %q", first)
 	}
 }
 

@@ -2,6 +2,7 @@ package luavm
 
 import (
 	"math"
+	"math/rand/v2"
 
 	lua "github.com/yuin/gopher-lua"
 )
@@ -75,8 +76,9 @@ func modf(L *lua.LState) int {
 // rand48 is the state of POSIX's lrand48, the generator that Redis uses.
 type rand48 uint64
 
-// initialRandom is where every run starts, as a fresh Redis does.
-const initialRandom rand48 = 0x1234ABCD330E
+// freshRandom seeds a run. Carrying on from the last one, as Redis does, would
+// let a script choose the next script's numbers.
+func freshRandom() rand48 { return rand48(rand.Uint64() >> 16) }
 
 // next returns a number in [0, 1).
 func (r *rand48) next() float64 {

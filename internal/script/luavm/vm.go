@@ -96,7 +96,7 @@ func (vm *VM) SetGlobal(name string, v lua.LValue) { vm.globals.RawSetString(nam
 // Run calls a compiled chunk and returns its first result.
 func (vm *VM) Run(chunk *lua.LFunction) (result lua.LValue, failure *Failure) {
 	vm.interrupted.Store(false)
-	vm.nesting, vm.level, vm.random = 0, 0, initialRandom
+	vm.nesting, vm.level, vm.random = 0, 0, freshRandom()
 	defer func() {
 		if r := recover(); r != nil {
 			vm.levels = nil
