@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -102,7 +103,7 @@ func checkNames(pairs []Pair) error {
 		def, ok := lookup(name)
 		switch {
 		case !ok && !slices.Contains(directiveNames(), name), name == "include":
-			return fmt.Errorf("ERR Unknown option or number of arguments for CONFIG SET - '%s'", oneLine.Replace(p.Name))
+			return fmt.Errorf("ERR Unknown option or number of arguments for CONFIG SET - '%s'", echo(p.Name))
 		case ok && def.change == fixed:
 			return setFailed(p.Name, errImmutable)
 		case seen[name]:
@@ -131,6 +132,13 @@ func (s *Settings) change(p Pair) error {
 }
 
 var oneLine = strings.NewReplacer("\r", " ", "\n", " ")
+
+// echo returns the start of a client's text, in a form that cannot act on a terminal.
+func echo(text string) string {
+	const most = 128
+	quoted := strconv.Quote(oneLine.Replace(text[:min(len(text), most)]))
+	return quoted[1 : len(quoted)-1]
+}
 
 func setFailed(name string, err error) error {
 	return fmt.Errorf("ERR CONFIG SET failed (possibly related to argument '%s') - %w", name, err)
