@@ -7,6 +7,7 @@ package proto
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 )
 
@@ -55,7 +56,11 @@ func (p *Parser) Parse(buf []byte, scratch [][]byte, limits *Limits) (args [][]b
 		}
 	}
 
-	count, pos, ok := parseLength(buf, 1)
+	count, pos := shortLength(buf, 1)
+	ok := true
+	if pos == 0 {
+		count, pos, ok = parseLength(buf, 1)
+	}
 	switch {
 	case !ok || count > limits.MaxArgs:
 		return args, 0, lengthError("multibulk", ok && limits.Anonymous)
@@ -77,7 +82,11 @@ func (p *Parser) parseBulks(buf []byte, pos, count int, args [][]byte, limits *L
 		if buf[pos] != '$' {
 			return args[:0], 0, ProtocolError(fmt.Sprintf("expected '$', got '%s'", printable(buf[pos])))
 		}
-		size, start, ok := parseLength(buf, pos+1)
+		size, start := shortLength(buf, pos+1)
+		ok := true
+		if start == 0 {
+			size, start, ok = parseLength(buf, pos+1)
+		}
 		if !ok || size < 0 || size > limits.MaxBulk {
 			return args[:0], 0, lengthError("bulk", ok && size > 0 && limits.Anonymous)
 		}
@@ -103,6 +112,23 @@ func (p *Parser) parseBulks(buf []byte, pos, count int, args [][]byte, limits *L
 
 // maxLengthDigits keeps a length, and an offset plus a length, inside an int64.
 const maxLengthDigits = 18
+
+// shortLength is parseLength for the usual one or two digits, and small enough
+// to be inlined. For anything else next is 0.
+func shortLength(buf []byte, pos int) (length, next int) {
+	if len(buf) < pos+4 {
+		return 0, 0
+	}
+	// Take from the line's bytes those of the least number with as many digits.
+	line := binary.LittleEndian.Uint32(buf[pos:])
+	if one := line&0xffffff - ('0' | '\r'<<8 | '\n'<<16); one <= 9 {
+		return int(one), pos + 3
+	}
+	if two := line - ('1' | '0'<<8 | '\r'<<16 | '\n'<<24); two&0xff <= 8 && two>>8 <= 9 {
+		return int(two&0xff*10 + two>>8 + 10), pos + 4
+	}
+	return 0, 0
+}
 
 // parseLength reads a decimal number and CRLF from buf[pos:]. It returns the
 // number and the offset after the line, which is 0 if the line is incomplete.

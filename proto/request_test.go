@@ -93,6 +93,21 @@ func TestAnonymousLimitsSaySo(t *testing.T) {
 	}
 }
 
+func TestShortLengthAgreesWithParseLength(t *testing.T) {
+	const alphabet = "/0159:-\r\n\x00\xff"
+	n := len(alphabet)
+	for i := range n * n * n * n {
+		line := []byte{alphabet[i%n], alphabet[i/n%n], alphabet[i/n/n%n], alphabet[i/n/n/n]}
+		want, wantNext, ok := parseLength(line, 0)
+		if !ok || wantNext == 0 || line[0] == '-' {
+			want, wantNext = 0, 0
+		}
+		if got, next := shortLength(line, 0); got != want || next != wantNext {
+			t.Errorf("%q = %d, %d; want %d, %d", line, got, next, want, wantNext)
+		}
+	}
+}
+
 func FuzzParser(f *testing.F) {
 	for input := range validRequests {
 		f.Add([]byte(input), uint8(1))

@@ -52,7 +52,8 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 
 	out, c := &s.out, &r.call
 	start := out.writer.Mark()
-	*c = call{tx: r.tx, args: args, reply: &out.writer, command: cmd, session: s, runner: r}
+	c.command, c.args = cmd, args
+	c.receipt.clear()
 	r.invoke(c, size)
 	var frame uint64
 	if touchesShards {
@@ -114,6 +115,10 @@ func (r *Runner) reject(s *Session, cmd *command, err error) {
 // collectNames lists the keys that a request can touch, and reports whether
 // there are any.
 func (r *Runner) collectNames(s *Session, cmd *command, args [][]byte) bool {
+	if k := &cmd.keys; k.last == 1 && k.more == nil { // most commands
+		r.names = append(r.names[:0], shard.Name{DB: s.db, Key: args[1]})
+		return true
+	}
 	r.names = r.names[:0]
 	r.addNames(s.db, cmd, args)
 	if cmd.flags.has(unwatches) && s.multi != nil {

@@ -19,6 +19,8 @@ type receipt struct {
 	attempts    []uint32 // of each element; those left out are 0
 }
 
+func (r *receipt) clear() { r.kind, r.attempts = shard.KindNone, nil }
+
 // noteAttempts remembers how often the popped element at an index was leased.
 func (r *receipt) noteAttempts(index int, attempts uint32) {
 	if attempts > 0 {

@@ -64,6 +64,7 @@ func (r *Runner) Run(s *Session, input []byte) (consumed int, pause Pause) {
 	}
 	r.begin()
 	s.out.open()
+	r.call.tx, r.call.runner, r.call.session, r.call.reply = r.tx, r, s, &s.out.writer
 	defer r.end(s, len(input), &consumed, &pause)
 	for {
 		if pause, paused := r.catchUp(s); paused {
