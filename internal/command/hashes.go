@@ -82,7 +82,11 @@ func replyHashValues(c *call) error {
 	if err != nil {
 		return err
 	}
+	start := c.reply.Mark()
 	for _, field := range c.args[2:] {
+		if c.oversize(start) {
+			return errOversize
+		}
 		if value, found := h.View().Get(field); found {
 			c.reply.Bulk(value)
 		} else {

@@ -49,8 +49,12 @@ func get(c *call) error {
 }
 
 func mget(c *call) error {
+	start := c.reply.Mark()
 	c.reply.Array(len(c.args[1:]))
 	for _, key := range c.args[1:] {
+		if c.oversize(start) {
+			return errOversize
+		}
 		s, _ := c.tx.String(key) // another type reads as nil
 		c.replyString(&s)
 	}

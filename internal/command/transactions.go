@@ -149,7 +149,12 @@ func exec(c *call) error {
 	}
 	c.reply.Array(len(t.queue))
 	t.call.reply = c.reply
+	start := c.reply.Mark()
 	for _, q := range t.queue {
+		if q.command.flags.has(read) && c.oversize(start) {
+			c.reply.Error(string(errOversize)) // it has no effect to lose
+			continue
+		}
 		c.invokeNested(&t.call, q.command, q.args)
 	}
 	return nil

@@ -176,7 +176,7 @@ var sections = []section{
 		value: integer(1, math.MaxUint32, func(s *Settings) *int { return &s.MaxClients }),
 	}, {
 		name: "proto-max-bulk-len", initial: "512mb", change: live,
-		doc:   "Longest argument of a request; at least 1mb.",
+		doc:   "Longest argument of a request, and the bound on replies that can repeat a value, such as that of MGET; at least 1mb.",
 		value: memory(1<<20, maxInt64, func(s *Settings) *int64 { return &s.ProtoMaxBulkLen }),
 	}, {
 		name: "proto-max-args", initial: "16777216", change: live,

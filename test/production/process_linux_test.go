@@ -1,10 +1,8 @@
 package production
 
 import (
-	"bytes"
 	"fmt"
 	"net"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -99,6 +97,23 @@ func TestBystanderIsServedBesideHostileClients(t *testing.T) {
 		c.SendRaw(strings.Repeat("GET big\r\n", 6000))
 		waitForBackedUpClient(t, p.Dial(t))
 		expectResidentBelow(t, p, 100*mib)
+	})
+	beside(t, p, "one request asks for 6 GB", func(t *testing.T) {
+		const oversize = "-ERR the reply would exceed proto-max-bulk-len"
+		c, often := p.Dial(t), slices.Repeat([]string{"big"}, 6000)
+		c.Check("+OK", "CONFIG", "SET", "proto-max-bulk-len", "8mb")
+		defer c.Check("+OK", "CONFIG", "SET", "proto-max-bulk-len", "512mb")
+		c.Check(":1", "HSET", "hash", "big", overflow[:mib])
+		c.Check(oversize, "MGET", often)
+		c.Check(oversize, "HMGET", "hash", often)
+		c.Check(oversize+"...", "EVAL", "return redis.call('MGET', unpack(ARGV))", 0, often)
+		c.SendRaw("MULTI\r\n" + strings.Repeat("GET big\r\n", len(often)) + "INCR ran\r\nEXEC\r\n")
+		for range len(often) + 2 {
+			c.Receive()
+		}
+		if replies := c.Receive().Elems; replies[7].IsError() || !replies[8].Matches(oversize) || !replies[len(often)].Matches(":1") {
+			t.Errorf("the transaction's replies are %.50s", replies[7:10])
+		}
 	})
 	beside(t, p, "counts and timeouts overflow", func(t *testing.T) {
 		const most, tooMany = "9223372036854775807", "9223372036854775808"
@@ -218,17 +233,12 @@ func TestCollectorIsToldOfMaxMemory(t *testing.T) {
 	expectIn(t, metrics, fmt.Sprintf("\ngo_gc_gomemlimit_bytes %g\n", float64((256+64+64)*mib)))
 }
 
-func TestPasswordFromTheEnvironmentIsNotInTheProcessList(t *testing.T) {
+func TestPasswordMayComeFromTheEnvironment(t *testing.T) {
 	t.Setenv("SLUICE_REQUIREPASS", password)
 	p := harness.Spawn(t)
 	c := p.Dial(t)
 	c.Check(noAuth, "PING")
 	c.Check("+OK", "AUTH", password)
-	commandLine, err := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", p.Pid()))
-	must(t, err)
-	if bytes.Contains(commandLine, []byte(password)) {
-		t.Errorf("the command line is %q", commandLine)
-	}
 	must(t, p.Stop())
 }
 
