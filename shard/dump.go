@@ -161,7 +161,7 @@ func dumpSortedSet(d *dumper, v value) {
 
 func dumpStream(d *dumper, v value) {
 	s := v.(*stream.Stream)
-	for id, fields := range s.Range(stream.ID{}, stream.ID{Ms: math.MaxUint64, Seq: math.MaxUint64}, false) {
+	for id, fields := range s.Range(stream.ID{}, highestStreamID, false) {
 		if d.write(opStreamAdd, fields, id.Ms, id.Seq); d.err != nil {
 			return
 		}

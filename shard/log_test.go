@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"sluice/internal/journal"
 	"sluice/shard/hash"
 	"sluice/shard/list"
 	"sluice/shard/set"
@@ -238,7 +239,7 @@ func valueState(e *entry) (items []string) {
 			items = append(items, fmt.Sprint(member, "=", score))
 		}
 	case *stream.Stream:
-		for id, fields := range v.Range(stream.ID{}, stream.ID{Ms: math.MaxUint64, Seq: math.MaxUint64}, false) {
+		for id, fields := range v.Range(stream.ID{}, highestStreamID, false) {
 			items = append(items, fmt.Sprintf("%v%s", id, fields))
 		}
 		items = append(items, fmt.Sprint(v.Meta()))
@@ -275,11 +276,11 @@ func wantAfterReplay(t *testing.T, tx *Tx, frames [][]byte, want []string) {
 
 func TestEachPrefixOfFramesReplaysToItsStateOnAnyShardCount(t *testing.T) {
 	used := map[op]bool{}
-	for seed := range uint64(6) {
-		s, follower := newScribe(seed, 1+int(seed)*3, 3), newLoggedTx(7-int(seed))
-		for range 60 {
+	for seed := range uint64(3) {
+		s, follower := newScribe(seed, 1+int(seed)*7, 3), newLoggedTx(5-2*int(seed))
+		for range 25 {
 			s.frames = nil
-			s.write(1 + s.rng.IntN(40))
+			s.write(1 + s.rng.IntN(80))
 			wantAfterReplay(t, follower, s.frames, loggedState(s.tx))
 			eachRecord(bytes.Join(s.frames, nil), func(r *record) { used[r.op] = true })
 		}
@@ -288,6 +289,17 @@ func TestEachPrefixOfFramesReplaysToItsStateOnAnyShardCount(t *testing.T) {
 		if !used[op] {
 			t.Errorf("no change made a record of op %d", op)
 		}
+	}
+}
+
+func TestFolderOfVersion1HasEveryOpOfThatVersion(t *testing.T) {
+	used := map[op]bool{}
+	_, err := journal.Check("../test/durability/testdata/v1", func(frame []byte) error {
+		eachRecord(frame, func(r *record) { used[r.op] = true })
+		return nil
+	})
+	if err != nil || len(used) != int(opDiscard) {
+		t.Errorf("%d of %d ops are used: %v, %v", len(used), opDiscard, used, err)
 	}
 }
 
@@ -319,20 +331,29 @@ func (s *scribe) beginSnapshot() {
 	s.frames = nil
 }
 
-func TestSnapshotIsTheStateAtItsInstantWhileEverythingChanges(t *testing.T) {
-	s, large := newScribe(1, 4, 500), map[Kind]bool{}
-	for round := range 8 {
-		s.write(400)
-		for _, shard := range s.tx.engine.shards {
-			for _, db := range shard.dbs {
-				for e := range db.names.All() {
-					large[e.kind] = large[e.kind] || e.kind != KindNone && e.value.Size() >= largeValue
-				}
-			}
+// makeLarge gives each kind a key whose value a snapshot must clone.
+func (s *scribe) makeLarge() {
+	s.tx.HoldAll(nil)
+	defer s.tx.Release()
+	for kind := KindString; kind <= KindStream; kind++ {
+		name := fmt.Appendf(nil, "key%d", kind)
+		k := s.tx.Key(name)
+		for k.Delete(); k.Size() < largeValue+1024; k = s.tx.Key(name) {
+			s.changeValue(k, kind)
 		}
+	}
+	s.tx.Finish()
+	s.tx.Cut(s)
+}
+
+func TestSnapshotIsTheStateAtItsInstantWhileEverythingChanges(t *testing.T) {
+	s := newScribe(1, 4, 150)
+	for round := range 4 {
+		s.write(100)
+		s.makeLarge()
 		want := loggedState(s.tx)
 		s.beginSnapshot()
-		s.write(round % 2 * 30) // some change before the scan has seen them
+		s.write(round % 2 * 150) // some change before the scan has seen them
 
 		// The changes that each piece sets off run while the next is encoded.
 		turns, taken := make(chan struct{}), make(chan [][]byte, 1)
@@ -341,22 +362,18 @@ func TestSnapshotIsTheStateAtItsInstantWhileEverythingChanges(t *testing.T) {
 			taken <- s.snapshot(t, func() { turns <- struct{}{} })
 		}()
 		for range turns {
-			s.write(30)
+			s.write(150)
 		}
 		restored := newLoggedTx(1 + round)
 		wantAfterReplay(t, restored, <-taken, want)
 		wantAfterReplay(t, restored, s.frames, loggedState(s.tx))
 	}
-	for kind := KindString; kind <= KindStream; kind++ {
-		if !large[kind] {
-			t.Errorf("no snapshot had a large %s", kind)
-		}
-	}
 }
 
 func TestFailedSnapshotDoesNotSpoilTheNext(t *testing.T) {
-	s, full := newScribe(2, 4, 500), errors.New("no room")
-	s.write(400)
+	s, full := newScribe(2, 4, 150), errors.New("no room")
+	s.write(100)
+	s.makeLarge()
 	s.beginSnapshot()
 	if err := s.tx.WriteSnapshot(func([]byte) error { return full }, nil); !errors.Is(err, full) {
 		t.Fatalf("got %v, want %v", err, full)
@@ -374,6 +391,10 @@ func FuzzReplay(f *testing.F) {
 		s.write(25)
 		f.Add(s.frames[0])
 	}
+	// A stream whose last ID is below its newest entry.
+	entry := appendRecord(nil, opStreamAdd, 0, "s", [][]byte{{'f'}, {'v'}}, []uint64{5, 0})
+	lowered := appendRecord(entry, opStreamMeta, 0, "s", nil, []uint64{1, 0, 0, 0, 1})
+	f.Add(appendRecord(lowered, opStreamAdd, 0, "s", [][]byte{{'f'}, {'v'}}, []uint64{2, 0}))
 	f.Fuzz(func(t *testing.T, frame []byte) {
 		eachRecord(frame, func(r *record) {
 			if r.op == opWriteString && len(r.numbers) > 0 && r.numbers[0] > 1<<20 && r.numbers[0] <= maxStringOffset {

@@ -182,7 +182,13 @@ var effectOf = [...]effect{
 		return true
 	}},
 	opStreamMeta: {kind: KindStream, numbers: 5, apply: func(k *Key, n []uint64, _ [][]byte) bool {
-		(&Stream{*k}).SetMeta(stream.Meta{LastID: streamID(n), MaxDeletedID: streamID(n[2:]), EntriesAdded: n[4]})
+		st, last := Stream{*k}, streamID(n)
+		for id := range st.View().Range(last, highestStreamID, false) {
+			if id != last {
+				return false
+			}
+		}
+		st.SetMeta(stream.Meta{LastID: last, MaxDeletedID: streamID(n[2:]), EntriesAdded: n[4]})
 		return true
 	}},
 
@@ -202,5 +208,7 @@ func replayTransfer(op op) func(*Key, []uint64, [][]byte) bool {
 }
 
 func endOf(n uint64) list.End { return list.End(n & 1) }
+
+var highestStreamID = stream.ID{Ms: math.MaxUint64, Seq: math.MaxUint64}
 
 func streamID(n []uint64) stream.ID { return stream.ID{Ms: n[0], Seq: n[1]} }

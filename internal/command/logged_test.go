@@ -64,6 +64,7 @@ var writeExamples = []string{
 
 	"XADD new * f v", "XADD stream MAXLEN 2 3-* f v g w", "XADD new MAXLEN 0 5-5 f v", "XTRIM stream MINID 3", "XTRIM stream MAXLEN 0",
 	"XDEL stream 2-1 3-1", "XSETID stream 9-9 ENTRIESADDED 7 MAXDELETEDID 5-5",
+	"XTRIM stream MAXLEN 0; XSETID stream 1-0; XADD stream 1-5 f v",
 
 	"DEL string list none", "DEL work", "UNLINK hash stream", "RENAME single hash", "RENAME work new", "RENAMENX stream new",
 	"COPY zset new", "COPY single set REPLACE", "COPY hash hash DB 1", "MOVE expiring 1", "FLUSHDB", "FLUSHALL",

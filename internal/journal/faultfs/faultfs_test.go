@@ -113,3 +113,13 @@ func TestKillEndsAStall(t *testing.T) {
 	wantFile(t, fs.Kill(), "a", "safe")
 	want(t, <-done, faultfs.ErrCrashed)
 }
+
+func TestForkTakenByAnObserverIsTheDiskBeforeTheOperation(t *testing.T) {
+	fs, f := start(t)
+	var before *faultfs.FS
+	fs.Observe(func(faultfs.Op, string) { before = fs.Fork() })
+	want(t, errors.Join(write(f, "+", 4), write(f, "!", 5)), nil)
+	wantFile(t, fs, "a", "safe+!")
+	wantFile(t, before, "a", "safe+")
+	wantFile(t, before.PowerLoss(0), "a", "safe")
+}
