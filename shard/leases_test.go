@@ -278,6 +278,7 @@ type growthProbe struct{ lengths []int }
 func (p *growthProbe) Serve(tx *Tx, key string) bool {
 	l, _ := tx.List([]byte(key))
 	p.lengths = append(p.lengths, l.Len())
+	time.Sleep(time.Microsecond) // work takes time, so the next turn is not at the start of a tick
 	return false
 }
 
@@ -308,7 +309,7 @@ func TestAFloodIsReleasedInBoundedTurnsWithoutPauses(t *testing.T) {
 				r.unit(func(tx *Tx) {
 					tx.Register(&Waiter{Client: probe}, Wait{Want: Want(KindList), Keys: [][]byte{[]byte("q")}})
 				})
-				r.pass(10*time.Millisecond + deadlineSlack)
+				r.pass(10*time.Millisecond + deadlineSlack + time.Millisecond/2)
 				r.expect("q", c.want)
 				if len(probe.lengths) != flood/c.turn {
 					t.Fatalf("released in %d turns, want %d", len(probe.lengths), flood/c.turn)
