@@ -50,7 +50,7 @@ type Store struct {
 	fault     atomic.Pointer[Fault]
 	onSettle  func()
 
-	compactor
+	compactor                 compactor
 	writeLatency, syncLatency latency.Histogram
 
 	demand  chan struct{} // holds a token while frames are waited for

@@ -124,7 +124,7 @@ func TestEveryCallerOfCompactIsAnswered(t *testing.T) {
 	r.Compact(answer)
 	<-creating.Reached()
 	r.Compact(answer)
-	cancelled := r.cancel // the supervisor set it before the compaction began
+	cancelled := r.compactor.cancel // the supervisor set it before the compaction began
 	go func() {
 		<-cancelled
 		creating.Release()
