@@ -50,6 +50,15 @@ func (tx *Tx) Time() time.Time {
 // Now returns [Tx.Time] in Unix milliseconds.
 func (tx *Tx) Now() int64 { return tx.Time().UnixMilli() }
 
+// Present is the Unix millisecond that durations count from. It differs from
+// [Tx.Now] in a long script, whose keys do not expire while it runs.
+func (tx *Tx) Present() int64 {
+	if tx.timed {
+		return time.Now().UnixMilli()
+	}
+	return tx.Now()
+}
+
 // Refresh reads the clock. Call it before a batch of units, because the
 // arrival times of list elements are taken from the latest reading.
 func (tx *Tx) Refresh() time.Time {

@@ -23,10 +23,15 @@ const maxIdleRecords = 1 << 20
 // log records an effect on the key, after begin.
 func (k *Key) log(op op, strings [][]byte, numbers ...uint64) {
 	if s := k.shard; s.logged && !k.tx.replaying {
+		before := len(s.records)
 		s.records = appendRecord(s.records, op, k.db, k.entry.key, strings, numbers)
 		s.written = s.frame
+		k.tx.recorded += len(s.records) - before
 	}
 }
+
+// Recorded returns how many bytes of records tx has made so far.
+func (tx *Tx) Recorded() int { return tx.recorded }
 
 // logGlobal records an effect that must keep its order against those of every
 // shard. All are held, so their records so far can move to the first shard's

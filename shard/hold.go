@@ -47,6 +47,7 @@ type Tx struct {
 	now       time.Time
 	timed     bool // now belongs to the current unit
 	stamp     list.Stamp
+	recorded  int
 	replaying bool
 	replayed  Key      // scratch for Replay
 	parts     [][]byte // scratch for Cut

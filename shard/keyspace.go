@@ -85,7 +85,7 @@ func (tx *Tx) flush(s *shard, db *database) {
 			k.touch()
 		}
 		if e.vacant() {
-			e.place = evicted
+			e.place, e.value = evicted, nil
 		} else {
 			db.names.Put(e)
 		}

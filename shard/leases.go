@@ -40,7 +40,8 @@ func (tx *Tx) After(ms int64) int64 {
 	if ms == 0 {
 		return tx.Now()
 	}
-	return tx.Now() + min(ms, math.MaxInt64-tx.Now()-1) + 1
+	now := tx.Present()
+	return now + min(ms, math.MaxInt64-now-1) + 1
 }
 
 // Terms are the conditions of a lease.

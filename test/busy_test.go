@@ -1,7 +1,9 @@
 package test
 
 import (
+	"strconv"
 	"testing"
+	"time"
 
 	"sluice/test/harness"
 )
@@ -49,5 +51,73 @@ func TestScriptThatHasWrittenEndsOnlyWithTheServer(t *testing.T) {
 	operator.Send("SHUTDOWN", "NOSAVE")
 	if code := p.Wait(t); code != 0 {
 		t.Fatalf("exit code %d", code)
+	}
+}
+
+// spinFor is Lua that runs for ARGV[1] milliseconds.
+const spinFor = `local function now() local t = redis.call('TIME') return t[1]*1000 + t[2]/1000 end ` +
+	`local stop = now() + ARGV[1] while now() < stop do end `
+
+func TestDurationsInALongScriptCountFromWhenTheyAreGiven(t *testing.T) {
+	srv := harness.Start(t)
+	worker, c := srv.Dial(t), srv.Dial(t)
+	c.Check("+OK", "SET", "mortal", "v", "EX", 1000)
+	reply := c.Do("EVAL", "redis.call('GET', 'mortal') "+spinFor+
+		"redis.call('SET', 'lock', 'v', 'PX', 100000) return redis.call('PEXPIRETIME', 'lock') >= math.floor(stop) + 100000", 0, 30)
+	if !reply.Matches(":1") {
+		t.Error("the expiry counted from the start of the script")
+	}
+
+	worker.Send("Q.LEASE", 0, 1, "q", "LEFT", "FOR", 100)
+	srv.WaitBlocked(t, 1)
+	stop := c.Do("EVAL", "redis.call('GET', 'mortal') "+spinFor+"redis.call('RPUSH', 'q', 'job') return math.floor(stop)", 0, 150)
+	worker.Receive()
+	worker.Check(`["q" "job"]`, "BLPOP", "q", 0)
+	if earliest, _ := strconv.ParseInt(stop.Text, 10, 64); time.Now().UnixMilli() < earliest+100 {
+		t.Error("the lease counted from the start of the script")
+	}
+}
+
+func TestAServedWaiterDoesNotWaitForTheNextScriptOfThePipeline(t *testing.T) {
+	srv := harness.Start(t, "--busy-reply-threshold", "20")
+	waiter, runner, operator := srv.Dial(t), srv.Dial(t), srv.Dial(t)
+	waiter.Send("BLPOP", "q", 0)
+	srv.WaitBlocked(t, 1)
+	pipeline := harness.AppendCommand(nil, "EVAL", "return redis.call('RPUSH', 'q', 'v')", 0)
+	runner.SendRaw(string(harness.AppendCommand(pipeline, "EVAL", "while true do end", 0)))
+	waiter.Expect(`["q" "v"]`)
+	harness.WaitUntil(t, "the script is killed", func() bool { return operator.Do("SCRIPT", "KILL").Matches("+OK") })
+}
+
+func TestAKilledClientRunsNothingMore(t *testing.T) {
+	harness.EachLayout(t, func(t *testing.T, srv *harness.Server) {
+		victim, operator := srv.Dial(t), srv.Dial(t)
+		id := victim.Do("CLIENT", "ID").Text
+		operator.Check("+OK", "MULTI")
+		operator.Check("+QUEUED", "EVAL", spinFor, 0, 30)
+		operator.Check("+QUEUED", "CLIENT", "KILL", "ID", id)
+		operator.Check("+QUEUED", "LLEN", "q")
+		operator.Send("EXEC")
+		for {
+			if _, err := victim.Try("RPUSH", "q", "v"); err != nil {
+				break
+			}
+		}
+		atKill := operator.Receive().Elems[2].Text
+		operator.Check(":"+atKill, "LLEN", "q")
+	})
+}
+
+func TestStopEndsAScriptThatATransactionHasYetToStart(t *testing.T) {
+	srv := harness.Start(t, "--busy-reply-threshold", "20")
+	runner, operator := srv.Dial(t), srv.Dial(t)
+	runner.Check("+OK", "MULTI")
+	for range 3 {
+		runner.Check("+QUEUED", "EVAL", "while true do end", 0)
+	}
+	runner.Send("EXEC")
+	askUntilBusy(t, operator)
+	if err := srv.Stop(); err != nil {
+		t.Fatal(err)
 	}
 }

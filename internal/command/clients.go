@@ -284,6 +284,7 @@ func clientKill(c *call) (err error) {
 		}
 		s.kill(c.runner)
 		c.tx.Cancel(&s.wait.Waiter, shard.Cancelled)
+		c.server().hub.drop(s)
 		c.server().clients.remove(s)
 	}
 	switch {

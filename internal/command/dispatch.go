@@ -32,9 +32,18 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 
 	touchesShards := r.collectNames(s, cmd, args) || flags.has(global|long|channels)
 	if touchesShards {
-		switch status := r.hold(flags); {
+		status := r.hold(flags)
+		if cmd == execCommand {
+			clear(r.names) // they would keep the transaction's arguments alive
+		}
+		// What follows may have changed while the shards were waited for.
+		switch {
 		case status == shard.Busy:
 			return false
+		case s.killed.Load():
+			return true
+		case flags.has(scripting) && r.server.stopping.Load():
+			err = replyError("ERR the server is shutting down")
 		case status == shard.Stalled && !cmd.flags.has(whileBusy):
 			err = errBusy
 		case flags.has(write) && r.server.engine.Suspended():
@@ -51,14 +60,14 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 	}
 
 	out, c := &s.out, &r.call
-	start := out.writer.Mark()
+	start, recorded := out.writer.Mark(), r.tx.Recorded()
 	c.command, c.args = cmd, args
 	c.receipt.clear()
 	r.invoke(c, size)
 	var frame uint64
 	if touchesShards {
-		if frame = r.tx.Finish(); frame <= r.settled {
-			frame = 0
+		if frame = r.tx.Finish(); frame <= r.settled || cmd.flags.has(whileSubscribed) {
+			frame = 0 // those commands hold a shard for the hub's sake, and see no key
 		}
 		if len(r.messages) > 0 {
 			frame = r.deliver(s, frame)
@@ -66,7 +75,7 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 		out.noteReceipt(start, s.db, &c.receipt)
 	}
 	if frame != 0 {
-		out.unlogged += size
+		out.unlogged += r.tx.Recorded() - recorded
 	}
 	out.gate(start, frame, false)
 	return true
@@ -138,6 +147,9 @@ func (r *Runner) hold(flags flags) shard.Status {
 	}
 	if flags.has(long) && !r.server.scripts.busy.Load() && r.tx.Decline() {
 		return shard.Busy
+	}
+	if flags.has(scripting) {
+		r.release() // whoever was served so far should not wait for the script
 	}
 	also := hubShard
 	if flags.has(global | long) {

@@ -34,7 +34,7 @@ func errExpireTime(c *call) error {
 
 func (u timeUnit) origin(c *call) int64 {
 	if u.relative {
-		return c.tx.Now()
+		return c.tx.Present()
 	}
 	return 0
 }
@@ -113,7 +113,7 @@ func ttl(c *call, unit timeUnit) error {
 	case at == 0:
 		c.reply.Int(-1)
 	default:
-		ms := at - unit.origin(c)
+		ms := max(at-unit.origin(c), 0)
 		c.reply.Int64(ms/unit.ms + ms%unit.ms*2/unit.ms) // to the nearest unit
 	}
 	return nil

@@ -11,9 +11,9 @@ import (
 const (
 	// outputLimit is how many unsent bytes stop a session from running commands.
 	outputLimit = 256 << 10
-	// inputLimit is how many bytes of requests may be waiting for the log before
-	// it does likewise. That is how a slow disk slows a writer.
-	inputLimit = 1 << 20
+	// recordLimit is how many bytes of its records may be waiting for the log
+	// before it does likewise. That is how a slow disk slows a writer.
+	recordLimit = 1 << 20
 	// maxPooled is the largest buffer that is worth keeping.
 	maxPooled = 2 << 20
 )
@@ -29,7 +29,7 @@ type Output struct {
 
 	gates    []gate
 	frame    uint64 // the highest in gates
-	unlogged int    // bytes of the requests behind gates
+	unlogged int    // bytes of records that the gates wait for
 	receipts []receipt
 }
 
@@ -64,7 +64,7 @@ func appendGate(gates []gate, g gate) []gate {
 func (o *Output) Len() int { return len(o.writer.Buf) - o.sent }
 
 // Full reports whether the session must wait for its output to drain.
-func (o *Output) Full() bool { return o.Len() >= outputLimit || o.unlogged >= inputLimit }
+func (o *Output) Full() bool { return o.Len() >= outputLimit || o.unlogged >= recordLimit }
 
 // Awaited returns the frame that holds up the output, and the highest that any
 // of it depends on; or zeros. Call it after [Output.Ready].

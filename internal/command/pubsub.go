@@ -78,20 +78,32 @@ func (h *hub) remove(s *Session, kind topicKind, topic string) {
 	if s.subscriber != nil {
 		delete(s.subscriber.topics[kind], topic)
 	}
+	h.unlist(s, kind, topic)
+}
+
+func (h *hub) unlist(s *Session, kind topicKind, topic string) {
 	if delete(h[kind][topic], s); len(h[kind][topic]) == 0 {
 		delete(h[kind], topic)
 	}
 }
 
-// leave ends all of a session's subscriptions.
-func (h *hub) leave(s *Session) {
+// drop stops deliveries to a session, which may be another goroutine's.
+func (h *hub) drop(s *Session) {
 	if s.subscriptions() == 0 {
 		return
 	}
 	for kind, topics := range s.subscriber.topics {
 		for topic := range topics {
-			h.remove(s, topicKind(kind), topic)
+			h.unlist(s, topicKind(kind), topic)
 		}
+	}
+}
+
+// leave ends all of the caller's own session's subscriptions.
+func (h *hub) leave(s *Session) {
+	if h.drop(s); s.subscriptions() > 0 {
+		clear(s.subscriber.topics[byName])
+		clear(s.subscriber.topics[byPattern])
 	}
 }
 

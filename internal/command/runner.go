@@ -59,9 +59,6 @@ func (s *Server) NewRunner(tx *shard.Tx) *Runner {
 // pause. It returns how many bytes it has consumed; the next call passes the
 // rest again. Nothing keeps a reference to input.
 func (r *Runner) Run(s *Session, input []byte) (consumed int, pause Pause) {
-	if s.killed.Load() {
-		return 0, Killed
-	}
 	r.begin()
 	s.out.open()
 	r.call.tx, r.call.runner, r.call.session, r.call.reply = r.tx, r, s, &s.out.writer
@@ -109,6 +106,9 @@ func (r *Runner) adopt(s *config.Settings) {
 // catchUp takes in what other goroutines have left for the session, and reports
 // whether it must pause before its next request.
 func (r *Runner) catchUp(s *Session) (pause Pause, paused bool) {
+	if s.killed.Load() {
+		return Killed, true
+	}
 	if s.subscriber != nil && !s.closing && !s.out.Full() {
 		s.takeMessages()
 	}
@@ -140,12 +140,7 @@ func (r *Runner) end(s *Session, input int, consumed *int, pause *Pause) {
 		*pause = Killed
 	}
 	s.show(r.clock, *consumed > 0, input-*consumed)
-	r.tx.Release()
-	for i, other := range r.notify {
-		other.link.Wake(r.tx)
-		r.notify[i] = nil
-	}
-	r.notify = r.notify[:0]
+	r.release()
 	if *consumed > 0 {
 		r.stats.bytesIn.Add(uint64(*consumed))
 	}
@@ -153,9 +148,19 @@ func (r *Runner) end(s *Session, input int, consumed *int, pause *Pause) {
 		s.out.discard()
 	}
 	// The scratch must not keep a large request alive.
-	if *consumed > turnBytes {
+	if input > turnBytes {
 		r.args, r.names, r.call = nil, nil, call{}
 	}
+}
+
+// release gives back the shards, and wakes the sessions that have news.
+func (r *Runner) release() {
+	r.tx.Release()
+	for i, other := range r.notify {
+		other.link.Wake(r.tx)
+		r.notify[i] = nil
+	}
+	r.notify = r.notify[:0]
 }
 
 // CountSent adds bytes written to a socket to the server's figures.

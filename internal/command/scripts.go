@@ -106,13 +106,18 @@ func (s *scripts) kill() error {
 	return nil
 }
 
-// endWithin waits until no script is running; see [Server.Stopping].
-func (s *scripts) endWithin(grace time.Duration) (whole bool) {
+// endWithin ends the scripts that keep [Server.Stopping] from the shards, until
+// held is closed.
+func (s *scripts) endWithin(grace time.Duration, held <-chan struct{}) (whole bool) {
 	whole = true
-	for deadline := time.Now().Add(grace); ; time.Sleep(time.Millisecond) {
+	for deadline := time.Now().Add(grace); ; {
+		select {
+		case <-held:
+			return whole
+		case <-time.After(time.Millisecond):
+		}
 		s.mu.Lock()
-		running := s.running
-		if running && (s.busy.Load() || time.Now().After(deadline)) {
+		if s.running && (s.busy.Load() || time.Now().After(deadline)) {
 			if s.wrote && s.server.store != nil {
 				s.server.store.Seal()
 				whole = false
@@ -121,9 +126,6 @@ func (s *scripts) endWithin(grace time.Duration) (whole bool) {
 			s.engine.Interrupt()
 		}
 		s.mu.Unlock()
-		if !running {
-			return whole
-		}
 	}
 }
 
@@ -172,9 +174,6 @@ func eval(c *call, find func(*script.Engine, []byte) (*script.Script, error), re
 	db := c.session.db // SELECT lasts as long as the script
 	s.begin(c.runner.settings.BusyReplyThreshold)
 	defer s.end()
-	if c.server().stopping.Load() && c.mode == direct { // endWithin may have looked already
-		return replyError("ERR the server is shutting down")
-	}
 	s.engine.Run(code, c.args[3:3+keys], c.args[3+keys:], h, c.reply)
 	c.session.db, h.outer, h.call = db, nil, call{}
 	if cap(h.reply.Buf) > maxPooled {

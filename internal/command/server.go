@@ -87,9 +87,12 @@ func (s *Server) UsedMemory() int64 { return baseMemory + s.engine.Bytes() }
 // Stopping reports false.
 func (s *Server) Stopping(grace time.Duration) (whole bool) {
 	s.stopping.Store(true)
-	whole = s.scripts.endWithin(grace)
-	tx := s.engine.NewTx()
-	tx.HoldAll(nil)
+	tx, held := s.engine.NewTx(), make(chan struct{})
+	go func() {
+		tx.HoldAll(nil)
+		close(held)
+	}()
+	whole = s.scripts.endWithin(grace, held)
 	for _, session := range s.clients.all() {
 		tx.Cancel(&session.wait.Waiter, shard.Cancelled)
 	}

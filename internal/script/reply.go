@@ -13,7 +13,7 @@ import (
 const (
 	// maxMessage bounds the bytes of a script's reply, and of one command's
 	// arguments. Either can repeat a long string any number of times.
-	maxMessage = 1 << 30
+	maxMessage = 256 << 20
 	// maxReplyDepth bounds the nesting of a script's reply.
 	maxReplyDepth = 1000
 )
