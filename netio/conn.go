@@ -93,8 +93,8 @@ func (c *conn) step() {
 	if c.away || c.finished {
 		return
 	}
-	if !c.closed && c.session.Output().Len() > 0 {
-		c.flush() // first, so that no new command delays what the log has released
+	if !c.closed && c.input.len() > 0 && c.session.Output().Len() > 0 {
+		c.flush() // first, since the input may take the session away again
 	}
 	c.ending = c.closed
 	c.run(c.loop.runner)
@@ -159,12 +159,16 @@ func (c *conn) proceed() {
 		delete(c.loop.conns, c)
 		c.loop.forget()
 	case command.NeedInput, command.Blocked, command.Backlogged, command.Yielded, command.Closing:
-		c.reply()
+		c.loop.await(c.session.Output().Frame())
+		c.loop.outbox.add(c)
 	}
 }
 
 // reply sends what it can, and sees to whatever must come next.
 func (c *conn) reply() {
+	if c.away || c.closed {
+		return // a step is on its way
+	}
 	if c.flush(); c.closed {
 		return
 	}
@@ -205,8 +209,9 @@ func (c *conn) flush() {
 	c.congested = sent < len(ready)
 	if gone {
 		c.abort()
-	} else if first, last := out.Awaited(); first != 0 {
-		c.loop.holdFor(c, first, last)
+	} else if frame := out.Frame(); frame != 0 {
+		c.loop.await(frame)
+		c.loop.gated.add(c)
 	}
 }
 

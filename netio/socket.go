@@ -6,10 +6,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// writeSocket writes what a non-blocking socket will take.
+// writeSocket writes what a non-blocking socket will take of p, which is not empty.
 func writeSocket(fd int, p []byte) (int, error) {
 	for {
-		n, err := unix.Write(fd, p)
+		n, err := send(fd, p)
 		switch {
 		case err == nil:
 			return n, nil
@@ -23,9 +23,9 @@ func writeSocket(fd int, p []byte) (int, error) {
 
 // polled reports whether a socket has one of events, or has failed.
 func polled(fd int, events int16) bool {
-	fds := [...]unix.PollFd{{Fd: int32(fd), Events: events}}
+	socket := unix.PollFd{Fd: int32(fd), Events: events}
 	for {
-		if n, err := unix.Poll(fds[:], 0); !errors.Is(err, unix.EINTR) {
+		if n, err := pollOnce(&socket); !errors.Is(err, unix.EINTR) {
 			return n > 0
 		}
 	}

@@ -8,6 +8,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+func send(fd int, p []byte) (int, error) { return unix.Write(fd, p) }
+
+func pollOnce(socket *unix.PollFd) (int, error) { return unix.Poll([]unix.PollFd{*socket}, 0) }
+
 // peerHasClosed sees the peer's close only if no input is unread before it.
 func peerHasClosed(fd int) bool {
 	var first [1]byte

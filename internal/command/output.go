@@ -66,14 +66,8 @@ func (o *Output) Len() int { return len(o.writer.Buf) - o.sent }
 // Full reports whether the session must wait for its output to drain.
 func (o *Output) Full() bool { return o.Len() >= outputLimit || o.unlogged >= recordLimit }
 
-// Awaited returns the frame that holds up the output, and the highest that any
-// of it depends on; or zeros. Call it after [Output.Ready].
-func (o *Output) Awaited() (first, last uint64) {
-	if len(o.gates) == 0 {
-		return 0, 0
-	}
-	return o.gates[0].frame, o.frame
-}
+// Frame returns the highest frame that the output was last seen to wait for, or 0.
+func (o *Output) Frame() uint64 { return o.frame }
 
 // Ready returns the bytes that may be sent now. They stay as they are until
 // [Output.Advance].
