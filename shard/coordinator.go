@@ -239,7 +239,7 @@ func (tx *Tx) Finish() (frame uint64) {
 
 func (tx *Tx) serveReady() {
 	tx.CountHits, tx.timed = false, false // the unit may have been a long one
-	for i := 0; i < len(tx.ready); i++ { // serving a move appends to tx.ready
+	for i := 0; i < len(tx.ready); i++ {  // serving a move appends to tx.ready
 		t, want := tx.ready[i].ties, tx.ready[i].want
 		*t.signalled(want) = false
 		if tx.engine.Suspended() {

@@ -53,8 +53,9 @@ func (d *dumper) dump(f *frozen) {
 		d.write(opExpire, nil, uint64(f.expiresAt))
 	}
 	for _, lane := range f.lanes {
-		lane.Scan(func(s slot) bool {
-			strings, numbers := s.item.fields(d.strings[:0])
+		lane.items.Scan(func(s slot) bool {
+			it := s.unpack(lane.dead)
+			strings, numbers := it.fields(d.strings[:0])
 			d.write(opPark, strings, numbers[:]...)
 			return d.err == nil
 		})

@@ -18,10 +18,10 @@ const (
 // A lane is the parked items of one name that are bound for one target.
 // While it has items, either its timer is armed or its waiter is waiting.
 type lane struct {
+	timeline
 	owner  *ties
-	dead   []byte // the target, or nil if that is the owner's own list
+	id     uint64 // among the owner's lanes
 	shards Mask   // the owner's and the target's
-	items  *timeline
 
 	timer    timer
 	armedFor int64 // the due time that the timer was set for
@@ -30,7 +30,7 @@ type lane struct {
 
 func newLane(owner *ties, dead []byte) *lane {
 	s := owner.shard
-	l := &lane{owner: owner, shards: s.bit, items: newTimeline()}
+	l := &lane{owner: owner, shards: s.bit, timeline: newTimeline(nil)}
 	l.waiter.Client, l.waiter.internal = l, true
 	if dead != nil {
 		l.dead = append([]byte{}, dead...)
@@ -105,11 +105,11 @@ func (l *lane) release(tx *Tx) {
 	}
 	owner := tx.keyOf(l.owner.shard, l.owner.entry)
 	target, err := l.target(tx)
-	var last *item
+	var batch uint64
 	for n := 0; l.items.Len() > 0; n++ {
 		first, _ := l.items.Min()
-		it := first.item
-		if it.due > tx.Now() || n >= releaseLimit || n >= releaseRun && it.batch != last.batch {
+		it := first.unpack(l.dead)
+		if it.due > tx.Now() || n >= releaseLimit || n >= releaseRun && it.batch != batch {
 			l.schedule(tx, it.due)
 			return
 		}
@@ -117,9 +117,9 @@ func (l *lane) release(tx *Tx) {
 			l.await(tx, target.name)
 			return
 		}
-		target.receive(it)
-		owner.unpark(it)
-		last = it
+		target.receive(&it)
+		owner.unpark(&it)
+		batch = it.batch
 	}
 }
 

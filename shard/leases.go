@@ -2,6 +2,8 @@ package shard
 
 import (
 	"bytes"
+	"encoding/binary"
+	"encoding/hex"
 	"math"
 	"strconv"
 
@@ -14,12 +16,11 @@ type LeaseID struct {
 	Sequence uint64
 }
 
-const idBase = 36
-
 // Append appends the form of the id that clients see.
 func (id LeaseID) Append(dst []byte) []byte {
-	dst = append(strconv.AppendUint(dst, id.Boot, idBase), '-')
-	return strconv.AppendUint(dst, id.Sequence, idBase)
+	var boot [8]byte
+	binary.BigEndian.PutUint64(boot[:], id.Boot)
+	return strconv.AppendUint(append(hex.AppendEncode(dst, boot[:]), '-'), id.Sequence, 16)
 }
 
 // parseSequence reads what Append wrote. Other text may yield anything, so the
@@ -30,7 +31,7 @@ func parseSequence(text []byte) (sequence uint64) {
 		if c >= 'a' {
 			digit = c - 'a' + 10
 		}
-		sequence = sequence*idBase + uint64(digit)
+		sequence = sequence<<4 | uint64(digit)
 	}
 	return sequence
 }
@@ -64,40 +65,37 @@ func (l *List) Lease(count int, terms Terms, visit func(id LeaseID, element []by
 		if terms.MaxAttempts > 0 && int64(it.attempts) >= terms.MaxAttempts {
 			it.dead = terms.Dead
 		}
-		l.park(it)
+		l.park(&it)
 		visit(it.id, it.element, it.attempts)
 	}
 }
 
-func (k *Key) newItem(batch *uint64, element []byte, end list.End, due int64) *item {
+func (k *Key) newItem(batch *uint64, element []byte, end list.End, due int64) item {
 	id := LeaseID{k.tx.engine.boot, k.shard.nextSequence()}
 	if *batch == 0 {
 		*batch = id.Sequence
 	}
-	return &item{id: id, batch: *batch, due: due, element: bytes.Clone(element), end: end}
+	return item{id: id, batch: *batch, due: due, element: element, end: end}
 }
 
-// lease returns the live lease that id names, or nil.
-func (k *Key) lease(id []byte) *item {
+// lease returns the live lease that id names.
+func (k *Key) lease(id []byte) (it item, ok bool) {
 	p := k.pending()
 	if p == nil {
-		return nil
+		return item{}, false
 	}
 	var scratch [32]byte
-	it := p.leases[parseSequence(id)]
-	if it == nil || it.due <= k.tx.Now() || !bytes.Equal(it.id.Append(scratch[:0]), id) {
-		return nil
-	}
-	return it
+	it, ok = p.lease(parseSequence(id))
+	return it, ok && it.due > k.tx.Now() && bytes.Equal(it.id.Append(scratch[:0]), id)
 }
 
 // Ack ends a lease and drops its element. It reports whether the lease was live.
 func (k *Key) Ack(id []byte) bool {
-	it := k.lease(id)
-	if it != nil {
-		k.unpark(it)
+	it, live := k.lease(id)
+	if live {
+		k.unpark(&it)
 	}
-	return it != nil
+	return live
 }
 
 // Nack ends a lease, and at due treats its element as if the lease had run
@@ -113,14 +111,13 @@ func (k *Key) Nack(id []byte, due int64) bool {
 func (k *Key) Extend(id []byte, due int64) bool { return k.repark(id, due, func(*item) {}) }
 
 func (k *Key) repark(id []byte, due int64, change func(*item)) bool {
-	old := k.lease(id)
-	if old == nil {
+	it, live := k.lease(id)
+	if !live {
 		return false
 	}
-	it := *old
+	k.unpark(&it)
 	it.due = due
 	change(&it)
-	k.unpark(old)
 	k.park(&it)
 	if due <= k.tx.Now() {
 		k.pending().lane(it.dead).release(k.tx)
@@ -141,7 +138,8 @@ func (k *Key) PushAt(end list.End, due int64, elements ...[]byte) {
 	}
 	var batch uint64
 	for _, element := range elements {
-		k.park(k.newItem(&batch, element, end, due))
+		it := k.newItem(&batch, element, end, due)
+		k.park(&it)
 	}
 	if overdue {
 		k.pending().lane(nil).release(k.tx)
@@ -162,11 +160,11 @@ func (k *Key) PutBack(end list.End, element []byte, attempts uint32) {
 	it := k.newItem(&batch, element, end, k.tx.Now())
 	it.attempts = attempts
 	if kind := k.Kind(); kind != KindNone && kind != KindList {
-		k.park(it)
+		k.park(&it)
 		return
 	}
 	l := List{*k}
-	l.receive(it)
+	l.receive(&it)
 	k.entry = l.entry
 }
 

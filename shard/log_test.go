@@ -208,7 +208,7 @@ func parkedState(e *entry) (items []string) {
 	if e.ties != nil && e.ties.pending != nil {
 		for _, l := range e.ties.pending.lanes {
 			for _, s := range l.items.Items() {
-				items = append(items, fmt.Sprint(*s.item, s.item.dead == nil))
+				items = append(items, fmt.Sprint(s.unpack(l.dead), l.dead == nil))
 			}
 		}
 	}

@@ -2,11 +2,8 @@ package shard
 
 import (
 	"bytes"
+	"math"
 	"slices"
-
-	"github.com/tidwall/btree"
-
-	"sluice/shard/list"
 )
 
 // Leased and delayed elements are parked: they belong to a name but are not in
@@ -15,52 +12,20 @@ import (
 // A lane has one timer, for its first item. If the target then holds another
 // type, the lane waits for it like any other waiter.
 
-// An item is a parked element. It does not change, so snapshots can share it.
-type item struct {
-	id       LeaseID // delayed items have one too, for their order
-	batch    uint64  // the sequence number of the first item parked with it
-	due      int64   // Unix milliseconds
-	element  []byte
-	dead     []byte // the dead-letter list it is bound for, or nil
-	attempts uint32
-	end      list.End
-	leased   bool
-}
-
-// itemOverhead is what an item costs beyond its element, with its indexes.
-const itemOverhead = 176
-
-// A slot is an item's place in a lane.
-type slot struct {
-	due, rank int64
-	item      *item
-}
-
-// slot orders items that fall due together by arrival. Leases that go back to
-// their list go newest first, because each is pushed in front of the last.
-func (it *item) slot() slot {
-	rank := int64(it.id.Sequence)
-	if it.leased && it.dead == nil {
-		rank = -rank
-	}
-	return slot{it.due, rank, it}
-}
-
-type timeline = btree.BTreeG[slot]
-
-func newTimeline() *timeline {
-	return btree.NewBTreeGOptions(func(a, b slot) bool {
-		return a.due < b.due || a.due == b.due && a.rank < b.rank
-	}, btree.Options{NoLocks: true})
-}
-
 // pending is the parked elements of one name.
 type pending struct {
-	lanes   []*lane
-	leases  map[uint64]*item // by sequence number
-	delayed int
-	bytes   int
-	peak    int // the most leases that the map has held
+	lanes    []*lane
+	leases   map[uint64]loan // by sequence number
+	lastLane uint64
+	delayed  int
+	bytes    int
+	peak     int // the most leases that the map has held
+}
+
+// A loan says where a lease's item is, without a pointer.
+type loan struct {
+	position
+	lane uint64
 }
 
 func (p *pending) len() int {
@@ -80,10 +45,10 @@ func (p *pending) lane(dead []byte) *lane {
 }
 
 // freeze returns copies of the lanes that another goroutine may read.
-func (p *pending) freeze() (lanes []*timeline) {
+func (p *pending) freeze() (lanes []timeline) {
 	if p.len() > 0 {
 		for _, l := range p.lanes {
-			lanes = append(lanes, l.items.Copy())
+			lanes = append(lanes, timeline{l.dead, l.items.Copy()})
 		}
 	}
 	return lanes
@@ -107,20 +72,20 @@ func (k *Key) park(it *item) {
 	k.begin()
 	t := k.tie()
 	if t.pending == nil {
-		t.pending = &pending{leases: map[uint64]*item{}}
+		t.pending = &pending{leases: map[uint64]loan{}}
 	}
 	p := t.pending
 	l := p.lane(it.dead)
 	if l == nil {
 		l = newLane(t, it.dead)
-		p.lanes = append(p.lanes, l)
+		p.lastLane++
+		p.lanes, l.id = append(p.lanes, l), p.lastLane
 	}
-	it.dead = l.dead // one copy for all
-	l.items.Set(it.slot())
+	l.items.Set(it.pack())
 	l.schedule(k.tx, it.due)
 	k.count(it, +1)
 	if it.leased {
-		p.leases[it.id.Sequence] = it
+		p.leases[it.id.Sequence] = loan{it.position(), l.id}
 		p.peak = max(p.peak, len(p.leases))
 	}
 	var scratch [2][]byte
@@ -132,8 +97,8 @@ func (k *Key) park(it *item) {
 func (k *Key) unpark(it *item) {
 	k.begin()
 	p := k.pending()
-	l, at := p.lane(it.dead), it.slot()
-	l.items.Delete(at)
+	l, at := p.lane(it.dead), it.position()
+	l.items.Delete(slot{position: at})
 	k.count(it, -1)
 	if it.leased {
 		delete(p.leases, it.id.Sequence)
@@ -152,7 +117,7 @@ func (k *Key) unpark(it *item) {
 	}
 	const smallMap = 1024
 	if len(p.leases) == 0 && p.peak > smallMap {
-		p.leases, p.peak = map[uint64]*item{}, 0 // maps do not shrink
+		p.leases, p.peak = map[uint64]loan{}, 0 // maps do not shrink
 	}
 	k.touch()
 }
@@ -198,30 +163,21 @@ func (k *Key) dropPending() {
 	k.entry.ties.pending = nil
 }
 
-// parkNumbers is how many numbers an opPark record has.
-const parkNumbers = 7
-
-// fields returns the content of the item's opPark record.
-func (it *item) fields(strings [][]byte) ([][]byte, [parkNumbers]uint64) {
-	if strings = append(strings, it.element); it.dead != nil {
-		strings = append(strings, it.dead)
-	}
-	var leased uint64
-	if it.leased {
-		leased = 1
-	}
-	return strings, [...]uint64{it.id.Boot, it.id.Sequence, it.batch, uint64(it.due), uint64(it.attempts), uint64(it.end), leased}
-}
-
 func replayPark(k *Key, n []uint64, s [][]byte) bool {
 	it := &item{
 		id: LeaseID{n[0], n[1]}, batch: n[2], due: int64(n[3]), attempts: uint32(n[4]),
-		end: endOf(n[5]), leased: n[6] != 0, element: bytes.Clone(s[0]),
+		end: endOf(n[5]), leased: n[6] != 0, element: s[0],
 	}
 	if len(s) > 1 {
 		it.dead = s[1]
 	}
-	if p := k.pending(); p != nil && (p.leases[it.id.Sequence] != nil || p.find(it.dead, it.slot()) != nil) {
+	if p := k.pending(); p != nil {
+		_, taken := p.find(it.dead, it.position())
+		if _, lent := p.leases[it.id.Sequence]; taken || lent {
+			return false
+		}
+	}
+	if it.id.Sequence > math.MaxInt64 {
 		return false
 	}
 	k.shard.lastParked = max(k.shard.lastParked, it.id.Sequence)
@@ -234,17 +190,28 @@ func replayUnpark(k *Key, n []uint64, s [][]byte) bool {
 	if len(s) > 0 {
 		dead = s[0]
 	}
-	it := k.pending().find(dead, slot{due: int64(n[0]), rank: int64(n[1])})
-	if it != nil {
-		k.unpark(it)
+	it, ok := k.pending().find(dead, position{int64(n[0]), int64(n[1])})
+	if ok {
+		k.unpark(&it)
 	}
-	return it != nil
+	return ok
 }
 
-func (p *pending) find(dead []byte, at slot) *item {
+func (p *pending) find(dead []byte, at position) (item, bool) {
 	if p == nil || p.lane(dead) == nil {
-		return nil
+		return item{}, false
 	}
-	found, _ := p.lane(dead).items.Get(at)
-	return found.item
+	return p.lane(dead).at(at)
+}
+
+// lease returns the leased item with a sequence number.
+func (p *pending) lease(sequence uint64) (item, bool) {
+	if loan, ok := p.leases[sequence]; ok {
+		for _, l := range p.lanes {
+			if l.id == loan.lane {
+				return l.at(loan.position)
+			}
+		}
+	}
+	return item{}, false
 }

@@ -31,7 +31,7 @@ type frozen struct {
 	kind      Kind
 	value     value
 	expiresAt int64
-	lanes     []*timeline
+	lanes     []timeline
 }
 
 // backup is what a shard has saved for the snapshot and not yet handed over.

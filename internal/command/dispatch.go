@@ -177,7 +177,7 @@ func (r *Runner) invoke(c *call, size int) {
 	threshold := r.settings.SlowlogSlowerThan
 	calls := stats.calls.Add(1)
 	always := !c.command.flags.has(fast) || size >= largeRequest || 0 <= threshold && threshold < lowThreshold ||
-		c.command.flags.has(takesCount) && len(c.args) > 2
+		c.command.flags.has(takesCount) && len(c.args) > -c.command.arity
 	var err error
 	if always || calls%sampleEvery == 1 {
 		start := time.Since(r.clock)

@@ -12,7 +12,7 @@ import (
 )
 
 var queueCommands = []spec{
-	{"q.lease", -7, write | blocking, keySpec{more: leaseKeys}, lease},
+	{"q.lease", -7, write | blocking | fast | takesCount, keySpec{more: leaseKeys}, lease},
 	{"q.ack", -3, write | fast, oneKey, ack},
 	{"q.nack", -3, write | fast, oneKey, nack},
 	{"q.extend", 4, write | fast, oneKey, extend},

@@ -32,7 +32,7 @@ const (
 	grows                        // may need more memory, so is refused past maxmemory
 	blocking                     // may wait
 	fast                         // takes constant or logarithmic time
-	takesCount                   // is fast only without a count after its key
+	takesCount                   // is fast only without its options, such as a count
 	admin
 	noScript
 	noMulti

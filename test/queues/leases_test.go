@@ -55,9 +55,9 @@ func nextID(t *testing.T, first, second string) string {
 		var digits string
 		var err error
 		run, digits, _ = strings.Cut(id, "-")
-		if sequences[i], err = strconv.ParseUint(digits, 36, 64); err != nil {
+		if sequences[i], err = strconv.ParseUint(digits, 16, 64); err != nil {
 			t.Fatal(err)
 		}
 	}
-	return run + "-" + strconv.FormatUint(2*sequences[1]-sequences[0], 36)
+	return run + "-" + strconv.FormatUint(2*sequences[1]-sequences[0], 16)
 }
