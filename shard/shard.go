@@ -2,7 +2,6 @@ package shard
 
 import (
 	"math"
-	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -202,7 +201,7 @@ func (s *shard) ringTimers(tx *Tx) {
 	behind := s.wakeAt <= now
 	tx.Release()
 	if behind {
-		runtime.Gosched()
+		yield()
 	}
 }
 

@@ -2,7 +2,6 @@ package shard
 
 import (
 	"errors"
-	"runtime"
 	"time"
 )
 
@@ -78,7 +77,7 @@ func (tx *Tx) WriteSnapshot(emit func(records []byte) error, cancel <-chan struc
 		case <-cancel:
 			return ErrCancelled
 		default:
-			defer runtime.Gosched() // with one core, requests must get their turn
+			defer yield() // with one core, requests must get their turn
 			return emit(records)
 		}
 	}
@@ -139,6 +138,6 @@ func (w *snapshotWriter) step(s *shard) (done bool) {
 		w.taken.large[i] = frozen{}
 	}
 	w.taken.small.records, w.taken.large = w.taken.small.records[:0], w.taken.large[:0]
-	runtime.Gosched()
+	yield()
 	return done
 }

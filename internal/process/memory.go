@@ -13,9 +13,9 @@ import (
 // Tune sets up the runtime for a server with some number of event loops.
 func Tune(loops int) {
 	// A busy loop never gives up its processor, and a goroutine that waits for
-	// the disk keeps its own for a while. Timers and shards need one more.
-	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) <= loops {
-		runtime.GOMAXPROCS(loops + 1)
+	// the disk keeps its own for 10 ms or so. Timers and shards need yet another.
+	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < loops+2 {
+		runtime.GOMAXPROCS(loops + 2)
 	}
 	if os.Getenv("SLUICE_PROFILE_CONTENTION") != "" {
 		runtime.SetMutexProfileFraction(5)
