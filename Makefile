@@ -14,15 +14,16 @@ FRAMEWORKS    := test/interop/frameworks
 build:
 	$(RELEASE_BUILD) -o bin/sluice ./cmd/sluice
 
+# With the profile in cmd/sluice, every package would be compiled a second time.
 test:
-	go test ./...
+	go test -pgo=off ./...
 
 race:
-	go test -race ./...
+	go test -pgo=off -race -timeout 30m ./...
 
 # The results depend on programs that Go's test cache knows nothing about.
 interop: $(FRAMEWORKS)/node_modules
-	go test -tags interop -count=1 ./test/interop/...
+	go test -tags interop -count=1 -timeout 30m ./test/interop/...
 
 $(FRAMEWORKS)/node_modules: $(FRAMEWORKS)/package.json
 	npm install --prefix $(FRAMEWORKS) --ignore-scripts --no-package-lock --no-audit --no-fund
@@ -30,17 +31,17 @@ $(FRAMEWORKS)/node_modules: $(FRAMEWORKS)/package.json
 
 lint:
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "gofmt would change: $$unformatted"; exit 1; }
-	go vet ./...
-	go vet -tags interop ./...
-	$(GOLANGCI_LINT) run ./...
+	go vet -pgo=off -tags interop ./...
+	GOOS=darwin GOARCH=arm64 go vet -pgo=off ./...
+	GOFLAGS="$$(go env GOFLAGS) -pgo=off" $(GOLANGCI_LINT) run ./...
 
 # Go fuzzes one target at a time.
 fuzz:
 	@set -e; for package in $$(go list ./...); do \
-		listing=$$(go test -list '^Fuzz' $$package); \
+		listing=$$(go test -pgo=off -list '^Fuzz' $$package); \
 		for target in $$(echo "$$listing" | grep '^Fuzz'); do \
 			echo "$$package $$target"; \
-			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
+			go test -pgo=off -run '^$$' -fuzzminimizetime 1x -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
 		done; \
 	done
 

@@ -18,6 +18,6 @@ profile: ## Write CPU, heap, mutex and block profiles of WORKLOAD to profiles/
 
 pgo: ## Renew the profile that guides the compiler
 	rm -rf profiles/pgo
-	go run ./bench -duration 3s $(BENCHFLAGS) -profile profiles/pgo $(PGO_ROWS)
+	GOFLAGS="$$(go env GOFLAGS) -trimpath -pgo=off" go run ./bench -duration 3s $(BENCHFLAGS) -profile profiles/pgo $(PGO_ROWS)
 	go tool pprof -proto -output profiles/pgo/merged profiles/pgo/*.cpu.pprof
 	mv profiles/pgo/merged cmd/sluice/default.pgo

@@ -65,7 +65,7 @@ func (s *Server) admit(socket net.Conn, secure *tls.Config) {
 
 	c := s.leastLoaded().newConn(peerOf(socket))
 	if secure != nil {
-		s.helpers.Go(func() { s.serveTLS(c, socket, secure) })
+		s.background.Go(func() { s.serveTLS(c, socket, secure) })
 		return
 	}
 	c.wire = &plainWire{conn: c}

@@ -156,7 +156,7 @@ func (w *plainWire) resumeReading() {
 		c.loop.do(c.abort)
 		return
 	}
-	c.loop.server.helpers.Go(func() {
+	c.loop.server.background.Go(func() {
 		if _, err := c.loop.client.EnrollContext(socket, c); err != nil {
 			fail(err)
 		}
@@ -181,7 +181,7 @@ func descriptorOf(socket net.Conn) (fd int) {
 // watching is true until then.
 func watchForRoom(c *conn, socket net.Conn, watching *atomic.Bool) {
 	watching.Store(true)
-	c.loop.server.helpers.Go(func() {
+	c.loop.server.background.Go(func() {
 		// Whatever goes wrong here, the next write finds out too.
 		if raw, err := socket.(syscall.Conn).SyscallConn(); err == nil {
 			_ = raw.Write(func(fd uintptr) bool { return hasRoom(int(fd)) })

@@ -45,10 +45,10 @@ type Server struct {
 	spares    atomic.Int64 // second descriptors; see plainWire
 	listeners []net.Listener
 	accepting sync.WaitGroup
-	// helpers are the goroutines that may still hand a socket to a loop.
-	helpers  sync.WaitGroup
-	stopping context.Context
-	stop     context.CancelFunc
+	// background is the goroutines that may still call on a loop.
+	background sync.WaitGroup
+	stopping   context.Context
+	stop       context.CancelFunc
 }
 
 // Start launches the event loops.
@@ -114,7 +114,7 @@ func (s *Server) Drain(deadline time.Time) {
 // Close stops the event loops. No connection may be left.
 func (s *Server) Close() error {
 	s.StopAccepting()
-	s.helpers.Wait()
+	s.background.Wait()
 	var errs []error
 	for _, l := range s.loops {
 		errs = append(errs, l.close())

@@ -8,7 +8,7 @@ import (
 
 // This is the one place that uses unsafe. Neither call can block, so they need
 // not tell the scheduler, and sendto skips the file layer that write goes
-// through. Together that is worth about 5% without pipelining.
+// through. docs/performance.md says what that is worth.
 
 func send(fd int, p []byte) (int, error) {
 	n, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), unix.MSG_NOSIGNAL, 0, 0)

@@ -61,9 +61,6 @@ type Waiter struct {
 	abandoned atomic.Bool
 }
 
-// Shards returns what must be held to cancel the latest wait.
-func (w *Waiter) Shards() Mask { return w.shards }
-
 // Waiting reports whether w is in any queue. Its shards are held.
 func (w *Waiter) Waiting() bool { return len(w.links) > 0 }
 

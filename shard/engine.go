@@ -32,8 +32,11 @@ import (
 	"github.com/cespare/xxhash/v2"
 )
 
-// MaxShards is the number of shards that a [Mask] can name.
-const MaxShards = 64
+// The largest values of [Options].
+const (
+	MaxShards    = 64 // what a Mask can name
+	MaxDatabases = 1 << 16
+)
 
 // A Mask is a set of shards.
 type Mask uint64
@@ -111,8 +114,8 @@ func (e *Engine) All() Mask { return e.all }
 // Workers returns the number of goroutines that run jobs.
 func (e *Engine) Workers() int { return len(e.shards) + 1 }
 
-// Bytes returns the memory that keys and values take, to within a few
-// kilobytes a shard. It needs no hold.
+// Bytes returns the memory that keys and values take, to within
+// sizeSlack a shard. It needs no hold.
 func (e *Engine) Bytes() int64 { return e.bytes.Load() }
 
 // Suspended reports whether writes must be refused; see [Tx.Suspend]. The

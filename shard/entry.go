@@ -113,6 +113,7 @@ type keyspace struct {
 
 	bytes, reportedBytes int
 	lastParked           uint64 // see shard.nextSequence
+	spares               spares
 	stats                Stats
 }
 

@@ -2,6 +2,7 @@ package shard
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"github.com/tidwall/btree"
 
@@ -35,7 +36,7 @@ func (it *item) position() position {
 
 // A slot is an item in its lane. What the position and the lane do not say is
 // packed with the element, so that a million items give the collector nothing
-// to scan. The bytes never change, so snapshots can share them.
+// to scan. The bytes do not change while a snapshot may share them.
 type slot struct {
 	position
 	packed []byte
@@ -47,12 +48,17 @@ const (
 	itemOverhead = 128
 )
 
-func (it *item) pack() slot {
-	b := make([]byte, packedHeader+len(it.element))
+// pack encodes the item, in spare if that has the right size.
+func (it *item) pack(spare []byte) slot {
+	size := packedHeader + len(it.element)
+	if cap(spare) < size || cap(spare) > size+size/4+16 {
+		spare = slices.Grow([]byte(nil), size)
+	}
+	b := spare[:size]
 	binary.LittleEndian.PutUint64(b, it.id.Boot)
 	binary.LittleEndian.PutUint64(b[8:], it.batch)
 	binary.LittleEndian.PutUint32(b[16:], it.attempts)
-	if b[20] = byte(it.end); it.leased {
+	if b[20], b[21] = byte(it.end), 0; it.leased {
 		b[21] = 1
 	}
 	copy(b[packedHeader:], it.element)
@@ -71,20 +77,40 @@ func (s slot) unpack(dead []byte) item {
 	}
 }
 
+// spares keeps the bytes of some acknowledged items for the next ones, so that
+// a steady flow of jobs makes no garbage.
+type spares [][]byte
+
+func (s *spares) put(b []byte) {
+	const most, largest = 1024, 2 << 10
+	if len(*s) < most && cap(b) <= largest {
+		*s = append(*s, b)
+	}
+}
+
+func (s *spares) get() (b []byte) {
+	if n := len(*s) - 1; n >= 0 {
+		b, (*s)[n], *s = (*s)[n], nil, (*s)[:n]
+	}
+	return b
+}
+
 // A timeline is the items bound for one target, in order of position.
 type timeline struct {
 	dead  []byte // the target, or nil if that is the name's own list
 	items *btree.BTreeG[slot]
+	// Items mostly come at one end and go at the other.
+	adding, removing btree.PathHint
 }
 
 func newTimeline(dead []byte) timeline {
-	return timeline{dead, btree.NewBTreeGOptions(func(a, b slot) bool {
+	return timeline{dead: dead, items: btree.NewBTreeGOptions(func(a, b slot) bool {
 		return a.due < b.due || a.due == b.due && a.rank < b.rank
 	}, btree.Options{NoLocks: true})}
 }
 
 func (t *timeline) at(p position) (it item, ok bool) {
-	if s, ok := t.items.Get(slot{position: p}); ok {
+	if s, ok := t.items.GetHint(slot{position: p}, &t.removing); ok {
 		return s.unpack(t.dead), true
 	}
 	return item{}, false

@@ -176,7 +176,6 @@ func (k *Key) uninstall(keepForReuse bool) {
 // touch announces that something about the name has changed.
 func (k *Key) touch() {
 	e := k.entry
-	k.shard.stats.Changes++
 	if t := e.ties; t != nil {
 		t.version++
 		k.tx.signal(t, Room)

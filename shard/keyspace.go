@@ -174,7 +174,6 @@ type Stats struct {
 	Delayed     int
 
 	Units        uint64 // units of work that held the shard
-	Changes      uint64
 	Hits, Misses uint64
 	Expired      uint64
 }
@@ -203,7 +202,6 @@ func (s *Stats) add(other Stats) {
 	s.Leased += other.Leased
 	s.Delayed += other.Delayed
 	s.Units += other.Units
-	s.Changes += other.Changes
 	s.Hits += other.Hits
 	s.Misses += other.Misses
 	s.Expired += other.Expired

@@ -23,6 +23,8 @@ type lane struct {
 	id     uint64 // among the owner's lanes
 	shards Mask   // the owner's and the target's
 
+	shared bool // a snapshot has taken some of the items
+
 	timer    timer
 	armedFor int64 // the due time that the timer was set for
 	waiter   Waiter

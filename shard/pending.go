@@ -48,7 +48,8 @@ func (p *pending) lane(dead []byte) *lane {
 func (p *pending) freeze() (lanes []timeline) {
 	if p.len() > 0 {
 		for _, l := range p.lanes {
-			lanes = append(lanes, timeline{l.dead, l.items.Copy()})
+			lanes = append(lanes, timeline{dead: l.dead, items: l.items.Copy()})
+			l.shared = true
 		}
 	}
 	return lanes
@@ -81,7 +82,7 @@ func (k *Key) park(it *item) {
 		p.lastLane++
 		p.lanes, l.id = append(p.lanes, l), p.lastLane
 	}
-	l.items.Set(it.pack())
+	l.items.SetHint(it.pack(k.shard.spares.get()), &l.adding)
 	l.schedule(k.tx, it.due)
 	k.count(it, +1)
 	if it.leased {
@@ -94,11 +95,15 @@ func (k *Key) park(it *item) {
 	k.touch()
 }
 
+// unpark removes an item, whose element must not be used afterwards unless it
+// is to park it again.
 func (k *Key) unpark(it *item) {
 	k.begin()
 	p := k.pending()
 	l, at := p.lane(it.dead), it.position()
-	l.items.Delete(slot{position: at})
+	if gone, _ := l.items.DeleteHint(slot{position: at}, &l.removing); !l.shared {
+		k.shard.spares.put(gone.packed)
+	}
 	k.count(it, -1)
 	if it.leased {
 		delete(p.leases, it.id.Sequence)
@@ -109,6 +114,7 @@ func (k *Key) unpark(it *item) {
 
 	// A lane that has items keeps its timer, and finds out when that rings.
 	if l.items.Len() == 0 {
+		l.shared = false
 		l.rest(k.tx)
 		if l.dead != nil {
 			l.close()

@@ -105,7 +105,6 @@ func (d *decoder) string() []byte {
 
 // next decodes a record into r, reusing its slices. They alias the input.
 func (d *decoder) next(r *record) error {
-	const maxDB = 1<<16 - 1
 	r.op, d.rest = op(d.rest[0]), d.rest[1:]
 	db := d.number()
 	r.db, r.key = int(db), d.string()
@@ -116,7 +115,7 @@ func (d *decoder) next(r *record) error {
 	for range d.length() {
 		r.strings = append(r.strings, d.string())
 	}
-	if d.failed || db > maxDB {
+	if d.failed || db >= MaxDatabases {
 		return ErrBadRecord
 	}
 	return nil

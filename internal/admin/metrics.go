@@ -35,7 +35,7 @@ var (
 
 	logEnabled      = describe("log_enabled", "1 if data is kept on disk, 0 if in memory only.")
 	logHealthy      = describe("log_healthy", "1 if the log is taking writes, 0 after a failure.")
-	logBytes        = describe("log_bytes", "Size of the log.")
+	logBytes        = describe("log_bytes", "Size of the snapshot and the log after it.")
 	logCompactions  = describe("log_compactions_total", "Compactions finished.")
 	logWriteSeconds = describe("log_write_seconds", "How long writes to the log took.")
 	logFsyncSeconds = describe("log_fsync_seconds", "How long syncs of the log took.")

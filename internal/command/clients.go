@@ -61,10 +61,10 @@ func (c *clients) all() []*Session {
 	return all
 }
 
-func (c *clients) count() (now int, ever int64) {
+func (c *clients) count() int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return len(c.byID), c.lastID
+	return len(c.byID)
 }
 
 // shown is what CLIENT LIST says of a session, as of the end of its last batch.

@@ -116,9 +116,7 @@ func (r *Runner) reject(s *Session, cmd *command, err error) {
 	} else if s.inMulti() {
 		s.multi.spoiled = true
 	}
-	start := s.out.writer.Mark()
-	s.out.writer.Error(text)
-	s.out.gate(start, 0, false)
+	s.out.ungated().Error(text)
 }
 
 // collectNames lists the keys that a request can touch, and reports whether
@@ -163,7 +161,7 @@ func (r *Runner) hold(flags flags) shard.Status {
 }
 
 const (
-	// Reading the clock twice would add a third to the cost of a fast command.
+	// Reading the clock twice is a large part of the cost of a fast command.
 	// So those are timed one in sampleEvery, unless the request is large or the
 	// slow log's threshold is so low that they could reach it.
 	sampleEvery  = 64

@@ -12,6 +12,7 @@ import (
 	"github.com/valyala/bytebufferpool"
 
 	"sluice/internal/config"
+	"sluice/proto"
 	"sluice/shard"
 )
 
@@ -139,4 +140,51 @@ func BenchmarkDisjointKeys(b *testing.B) {
 	}
 	running.Wait()
 	b.ReportMetric(float64(b.N*256)/b.Elapsed().Seconds(), "commands/s")
+}
+
+// BenchmarkLeaseCycle pushes, leases and acknowledges jobs, 16 at a time.
+func BenchmarkLeaseCycle(b *testing.B) {
+	const jobs = 16
+	l := newFakeLoop(newMemoryServer(1))
+	s := l.connect()
+	pushes := bytes.Repeat(soloRequest("RPUSH q "+element), jobs)
+	leases := bytes.Repeat(soloRequest("Q.LEASE 0 1 q LEFT FOR 30000"), jobs)
+	ack, key := []byte("Q.ACK"), []byte("q")
+	var acks []byte
+	b.ReportAllocs()
+	for b.Loop() {
+		l.run(b, s, pushes, ":16\r\n")
+		l.runner.Run(s, leases)
+		out := s.Output()
+		acks = acks[:0]
+		for replies := out.Ready(); len(replies) > 0; {
+			token, n, _ := proto.NextToken(replies)
+			if replies = replies[n:]; bytes.IndexByte(token.Text, '-') > 0 {
+				acks = proto.AppendRequest(acks, ack, key, token.Text)
+			}
+		}
+		out.Advance(out.Len())
+		l.run(b, s, acks, ":1\r\n")
+	}
+	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*jobs), "ns/job")
+}
+
+// BenchmarkAccounting runs a command that does nothing, with and without the
+// counting and timing behind INFO commandstats, SLOWLOG and the metrics.
+func BenchmarkAccounting(b *testing.B) {
+	l := newFakeLoop(newMemoryServer(1))
+	r, s := l.runner, l.connect()
+	r.begin()
+	nothing := &command{spec: spec{flags: fast, run: func(*call) error { return nil }}}
+	c := &call{tx: r.tx, reply: &s.out.writer, command: nothing, session: s, runner: r}
+	b.Run("with", func(b *testing.B) {
+		for b.Loop() {
+			r.invoke(c, 0)
+		}
+	})
+	b.Run("without", func(b *testing.B) {
+		for b.Loop() {
+			_ = c.invoke()
+		}
+	})
 }

@@ -143,7 +143,7 @@ func (r *report) writePersistence() {
 	r.choice("rdb_last_bgsave_status", log.LastCompactionErr == nil, "ok", "err")
 	r.flag("aof_enabled", s.store != nil)
 	r.flag("aof_rewrite_in_progress", log.Compacting)
-	r.field("aof_rewrite_scheduled", 0)
+	r.flag("aof_rewrite_scheduled", log.Scheduled)
 	r.field("aof_rewrites", log.Compactions)
 	r.field("aof_last_rewrite_time_sec", int64(log.LastCompactionTook.Seconds()))
 	r.choice("aof_last_bgrewrite_status", log.LastCompactionErr == nil, "ok", "err")

@@ -53,6 +53,13 @@ func (o *Output) gate(start proto.Mark, frame uint64, message bool) {
 	o.frame = max(o.frame, frame)
 }
 
+// ungated returns the writer, for a reply that reveals nothing of the keyspace.
+func (o *Output) ungated() *proto.Writer {
+	o.open()
+	o.gate(o.writer.Mark(), 0, false)
+	return &o.writer
+}
+
 func appendGate(gates []gate, g gate) []gate {
 	if n := len(gates); n == 0 && g.frame == 0 || n > 0 && gates[n-1].frame == g.frame && gates[n-1].message == g.message {
 		return gates

@@ -21,15 +21,25 @@ var popCommands = []spec{
 	{"brpoplpush", 4, write | blocking | fast, twoKeys, rpoplpush},
 }
 
-func pop(c *call, end list.End) (err error) {
-	count, counted := 1, len(c.args) == 3
+// parsePopCount reads the count that may follow a pop's key.
+func parsePopCount(c *call) (count int, counted bool, err error) {
+	switch len(c.args) {
+	case 2:
+		return 1, false, nil
+	case 3:
+		count, err = parseAtLeast(c.args[2], 0, errNotPositive)
+		return count, true, err
+	}
+	return 0, false, errSyntax
+}
+
+func pop(c *call, end list.End) error {
 	if len(c.args) > 3 {
 		return errArity(c.command)
 	}
-	if counted {
-		if count, err = parseAtLeast(c.args[2], 0, errNotPositive); err != nil {
-			return err
-		}
+	count, counted, err := parsePopCount(c)
+	if err != nil {
+		return err
 	}
 	l, err := c.tx.List(c.key())
 	switch {

@@ -63,6 +63,7 @@ func (s *Server) NewSession(link Link, peer Peer, pool *bytebufferpool.Pool) *Se
 	session.wait.Client = (*waitClient)(session)
 	session.authenticated = s.settings.Current().RequirePass == ""
 	s.clients.add(session)
+	s.stats.accepted.Add(1)
 	return session
 }
 
@@ -87,10 +88,7 @@ func (s *Session) HangUp() {
 
 // Fail makes an error the session's last reply.
 func (s *Session) Fail(text string) {
-	s.out.open()
-	start := s.out.writer.Mark()
-	s.out.writer.Error(text)
-	s.out.gate(start, 0, false)
+	s.out.ungated().Error(text)
 	s.closing = true
 }
 

@@ -40,15 +40,10 @@ func srem(c *call) error {
 	return nil
 }
 
-func spop(c *call) (err error) {
-	count, counted := 1, len(c.args) == 3
-	if len(c.args) > 3 {
-		return errSyntax
-	}
-	if counted {
-		if count, err = parseAtLeast(c.args[2], 0, errNotPositive); err != nil {
-			return err
-		}
+func spop(c *call) error {
+	count, counted, err := parsePopCount(c)
+	if err != nil {
+		return err
 	}
 	s, err := c.tx.Set(c.key())
 	if err != nil {

@@ -54,7 +54,8 @@ type Usage struct {
 	Time                    time.Duration
 }
 
-// Stats are the server's counts since it started, or since CONFIG RESETSTAT.
+// Stats are the server's counts since it started. CONFIG RESETSTAT starts all
+// but WaitTime again.
 type Stats struct {
 	Commands                  []Usage // of those that have been used
 	Calls                     uint64
@@ -65,7 +66,7 @@ type Stats struct {
 }
 
 type serverStats struct {
-	refused atomic.Uint64
+	accepted, refused atomic.Uint64
 
 	mu         sync.Mutex
 	runners    []*runnerStats
@@ -87,7 +88,7 @@ func (s *serverStats) reset() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.peakMemory, s.lastCalls = 0, 0
-	counters := []*atomic.Uint64{&s.refused}
+	counters := []*atomic.Uint64{&s.accepted, &s.refused}
 	for _, r := range s.runners {
 		counters = append(counters, &r.errors, &r.bytesIn, &r.bytesOut)
 		for i := range r.commands {
@@ -105,8 +106,7 @@ func (s *Server) CountRefused() { s.stats.refused.Add(1) }
 
 // Stats adds up the counts of all goroutines.
 func (s *Server) Stats() (total Stats) {
-	now, ever := s.clients.count()
-	total.Connections, total.Accepted, total.Refused = now, uint64(ever), s.stats.refused.Load()
+	total.Connections, total.Accepted, total.Refused = s.clients.count(), s.stats.accepted.Load(), s.stats.refused.Load()
 	s.stats.mu.Lock()
 	defer s.stats.mu.Unlock()
 	for _, cmd := range table {

@@ -59,9 +59,7 @@ func (r *Runner) enqueue(s *Session, cmd *command, args [][]byte) {
 		r.reject(s, cmd, errorf("ERR transaction is larger than multi-max-bytes (%d)", limit))
 		return
 	}
-	start := s.out.writer.Mark()
-	s.out.writer.Status("QUEUED")
-	s.out.gate(start, 0, false)
+	s.out.ungated().Status("QUEUED")
 }
 
 // addTransactionNames lists the watched keys and, if asked, the queued ones.

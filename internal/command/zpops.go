@@ -20,15 +20,10 @@ func popScored(c *call, z *shard.SortedSet, end list.End) {
 	z.Remove([]byte(member))
 }
 
-func zpop(c *call, end list.End) (err error) {
-	count, counted := 1, len(c.args) == 3
-	if len(c.args) > 3 {
-		return errSyntax
-	}
-	if counted {
-		if count, err = parseAtLeast(c.args[2], 0, errNotPositive); err != nil {
-			return err
-		}
+func zpop(c *call, end list.End) error {
+	count, counted, err := parsePopCount(c)
+	if err != nil {
+		return err
 	}
 	z, err := c.tx.SortedSet(c.key())
 	if err != nil {

@@ -17,6 +17,8 @@ import (
 	"log/slog"
 	"runtime"
 	"time"
+
+	"sluice/shard"
 )
 
 // Settings is one complete configuration. A value obtained from [Live] is
@@ -114,7 +116,7 @@ type OutputLimit struct {
 
 // Upper bounds of shards and event-loops.
 const (
-	MaxShards     = 64
+	MaxShards     = shard.MaxShards
 	MaxEventLoops = 256
 )
 

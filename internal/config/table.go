@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"sluice/shard"
 )
 
 // A setting is one row of the table.
@@ -121,7 +123,7 @@ var sections = []section{
 	{"Layout", []setting{{
 		name: "databases", initial: "16",
 		doc:   "Number of databases, up to 65536.",
-		value: integer(1, 1<<16, func(s *Settings) *int { return &s.Databases }),
+		value: integer(1, shard.MaxDatabases, func(s *Settings) *int { return &s.Databases }),
 	}, {
 		name: "shards", derived: "usable cores",
 		doc:   "Number of shards that keys are spread over, up to 64. It may differ from one start to the next.",

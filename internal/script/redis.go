@@ -7,12 +7,14 @@ import (
 
 	lua "github.com/yuin/gopher-lua"
 
+	"sluice/internal/config"
 	"sluice/internal/script/luavm"
+	"sluice/internal/version"
 	"sluice/proto"
 )
 
 // logLevels is indexed by redis.LOG_DEBUG to redis.LOG_WARNING.
-var logLevels = [...]slog.Level{slog.LevelDebug, slog.LevelDebug, slog.LevelInfo, slog.LevelWarn}
+var logLevels = [...]slog.Level{slog.LevelDebug, config.LevelVerbose, slog.LevelInfo, slog.LevelWarn}
 
 const replAll = 3
 
@@ -36,7 +38,7 @@ func (e *Engine) openRedis() {
 		"LOG_DEBUG": luavm.Int(0), "LOG_VERBOSE": luavm.Int(1), "LOG_NOTICE": luavm.Int(2), "LOG_WARNING": luavm.Int(3),
 		"REPL_NONE": luavm.Int(0), "REPL_AOF": luavm.Int(1), "REPL_SLAVE": luavm.Int(2), "REPL_REPLICA": luavm.Int(2),
 		"REPL_ALL":      luavm.Int(replAll),
-		"REDIS_VERSION": lua.LString("7.0.15"), "REDIS_VERSION_NUM": luavm.Int(7<<16 | 15),
+		"REDIS_VERSION": lua.LString(version.Redis), "REDIS_VERSION_NUM": luavm.Int(7<<16 | 15),
 	})
 }
 

@@ -164,7 +164,7 @@ func (w *replyWriter) scalar(t *lua.LTable) bool {
 	if text, ok := t.RawGetString("err").(lua.LString); ok {
 		w.out.Error(string(text))
 	} else if text, ok := t.RawGetString("ok").(lua.LString); ok {
-		w.out.Status(oneLine.Replace(string(text)))
+		w.out.Status(string(text))
 	} else if f, ok := t.RawGetString("double").(lua.LNumber); ok {
 		w.out.Double(float64(f))
 	} else if digits, ok := t.RawGetString("big_number").(lua.LString); ok {

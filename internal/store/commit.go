@@ -90,7 +90,7 @@ func (s *Store) writeLocked() (through uint64, err error) {
 }
 
 func (s *Store) sync() error {
-	if s.journal.Synced()+1 == s.journal.NextFrame() {
+	if s.allSynced() {
 		return nil
 	}
 	start := time.Now()
@@ -98,6 +98,8 @@ func (s *Store) sync() error {
 	s.syncLatency.Observe(time.Since(start))
 	return err
 }
+
+func (s *Store) allSynced() bool { return s.journal.Synced()+1 == s.journal.NextFrame() }
 
 func (s *Store) settle(frame uint64) {
 	for {
@@ -179,7 +181,7 @@ func (s *Store) commit(tx *shard.Tx) error {
 }
 
 func (s *Store) syncInBackground() {
-	if s.policy() != config.FsyncEverySec || s.syncStart.Load() != nil || s.journal.Synced()+1 == s.journal.NextFrame() {
+	if s.policy() != config.FsyncEverySec || s.syncStart.Load() != nil || s.allSynced() {
 		return
 	}
 	now := time.Now()

@@ -15,8 +15,8 @@ const retryPause = 10 * time.Second
 // CompactionStatus describes compaction, for INFO and metrics.
 type CompactionStatus struct {
 	Compacting         bool
+	Scheduled          bool   // another is to follow
 	Compactions        uint64 // that succeeded
-	CompactionFailures uint64
 	LastCompactionErr  error
 	LastCompactionTook time.Duration
 	LastSave           time.Time // of the latest success, or start-up
@@ -49,6 +49,7 @@ func (c *compactor) status() CompactionStatus {
 	defer c.mu.Unlock()
 	status := c.outcome
 	status.Compacting = c.busy.Load()
+	status.Scheduled = len(c.serving) > 0 && len(c.queued) > 0
 	return status
 }
 
@@ -117,8 +118,6 @@ func (s *Store) endCompaction(err error) {
 	if err == nil {
 		c.outcome.Compactions++
 		c.outcome.LastSave = c.ended
-	} else {
-		c.outcome.CompactionFailures++
 	}
 	c.busy.Store(len(c.queued) > 0)
 	c.mu.Unlock()

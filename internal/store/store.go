@@ -153,8 +153,7 @@ func (s *Store) Status() Status {
 // Verifier returns a function that replays payloads into a scratch keyspace,
 // which is how `sluice check` knows that the records make sense.
 func Verifier() func(payload []byte) error {
-	const everyDatabase = 1 << 16
-	tx := shard.New(shard.Options{Shards: 1, Databases: everyDatabase}).NewTx()
+	tx := shard.New(shard.Options{Shards: 1, Databases: shard.MaxDatabases}).NewTx()
 	tx.HoldAll(nil)
 	return tx.Replay
 }

@@ -72,19 +72,6 @@ func (t *Table[T]) Get(key []byte) (item T, ok bool) {
 	return item, false
 }
 
-// GetString is Get for a key held as a string.
-func (t *Table[T]) GetString(key string) (item T, ok bool) {
-	if t.length == 0 {
-		return item, false
-	}
-	h := maphash.String(seed, key)
-	s := t.segmentFor(h)
-	if g, i, ok := find(s, h, key); ok {
-		return s.groups[g].slots[i], true
-	}
-	return item, false
-}
-
 // Put stores item, and returns the item with the same key that it replaced.
 func (t *Table[T]) Put(item T) (old T, replaced bool) {
 	if t.segments == nil {

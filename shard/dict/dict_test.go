@@ -48,8 +48,8 @@ func check(t *testing.T, table *Table[*entry], model map[string]*entry) {
 		}
 	}
 	for k, want := range model {
-		if got, _ := table.GetString(k); got != want {
-			t.Errorf("GetString(%q) = %v, want %v", k, got, want)
+		if got, _ := table.Get([]byte(k)); got != want {
+			t.Errorf("Get(%q) = %v, want %v", k, got, want)
 			return
 		}
 	}

@@ -218,7 +218,7 @@ var build = sync.OnceValues(func() (string, error) {
 	}
 	// The go command removes the test binary's folder when the test ends.
 	path := filepath.Join(filepath.Dir(self), "sluice")
-	if out, err := exec.Command("go", "build", "-buildvcs=false", "-o", path, "sluice/cmd/sluice").CombinedOutput(); err != nil {
+	if out, err := exec.Command("go", "build", "-buildvcs=false", "-pgo=off", "-o", path, "sluice/cmd/sluice").CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building the server: %w\n%s", err, out)
 	}
 	return path, nil

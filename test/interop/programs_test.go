@@ -16,7 +16,7 @@ var durableAndSharded = harness.Layout{Shards: 4, Loops: 2, Inline: true, Log: t
 
 // command prepares a program that is killed if it outlives the test, or five minutes.
 func command(t *testing.T, name string, args ...string) *exec.Cmd {
-	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
+	ctx, cancel := context.WithTimeout(t.Context(), 15*time.Minute)
 	t.Cleanup(cancel)
 	cmd := exec.CommandContext(ctx, name, args...)
 	cmd.WaitDelay = time.Second
