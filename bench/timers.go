@@ -104,7 +104,7 @@ const (
 	pendingKey = "pending"
 	// leadTime is what a server gets to take in a million deferrals before the
 	// first is due.
-	leadTime = 7 * time.Second
+	leadTime = 10 * time.Second
 )
 
 // load defers a million elements, evenly over a span of time from first.

@@ -72,7 +72,30 @@ func (p *Parser) Parse(buf []byte, scratch [][]byte, limits *Limits) (args [][]b
 	if args == nil {
 		args = make([][]byte, 0, 8)
 	}
+	if count <= cap(args) && limits.MaxBulk >= shortLimit {
+		var taken int
+		taken, pos = takeShortBulks(buf, pos, args[:count])
+		if args, count = args[:taken], count-taken; count == 0 {
+			*p = Parser{}
+			return args, pos, nil
+		}
+	}
 	return p.parseBulks(buf, pos, count, args, limits)
+}
+
+// takeShortBulks fills args from buf[pos:] for as long as the strings are short,
+// whole and sound, and leaves the rest to parseBulks. Having no calls and no
+// errors, it runs in registers.
+func takeShortBulks(buf []byte, pos int, args [][]byte) (taken, next int) {
+	for i := range args {
+		size, start := shortLength(buf, pos+1)
+		end := start + size
+		if start == 0 || end+2 > len(buf) || buf[pos] != '$' || buf[end] != '\r' || buf[end+1] != '\n' {
+			return i, pos
+		}
+		args[i], pos = buf[start:end:end], end+2
+	}
+	return len(args), pos
 }
 
 // parseBulks reads count bulk strings from buf[pos:], appending them to args
@@ -82,11 +105,7 @@ func (p *Parser) parseBulks(buf []byte, pos, count int, args [][]byte, limits *L
 		if buf[pos] != '$' {
 			return args[:0], 0, ProtocolError(fmt.Sprintf("expected '$', got '%s'", printable(buf[pos])))
 		}
-		size, start := shortLength(buf, pos+1)
-		ok := true
-		if start == 0 {
-			size, start, ok = parseLength(buf, pos+1)
-		}
+		size, start, ok := parseLength(buf, pos+1)
 		if !ok || size < 0 || size > limits.MaxBulk {
 			return args[:0], 0, lengthError("bulk", ok && size > 0 && limits.Anonymous)
 		}
@@ -112,6 +131,9 @@ func (p *Parser) parseBulks(buf []byte, pos, count int, args [][]byte, limits *L
 
 // maxLengthDigits keeps a length, and an offset plus a length, inside an int64.
 const maxLengthDigits = 18
+
+// shortLimit is above every length that shortLength reads.
+const shortLimit = 100
 
 // shortLength is parseLength for the usual one or two digits, and small enough
 // to be inlined. For anything else next is 0.

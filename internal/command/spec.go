@@ -20,6 +20,7 @@ type spec struct {
 type command struct {
 	spec
 	id          int
+	upper       string // the name as most clients send it
 	group       string
 	subcommands []*command
 }

@@ -38,7 +38,7 @@ func init() {
 		{"server", slices.Concat(serverCommands, infoCommands, slowlogCommands, catalogCommands)},
 	} {
 		for _, s := range group.specs {
-			register(&command{spec: s, id: len(table), group: group.name})
+			register(&command{spec: s, id: len(table), upper: strings.ToUpper(s.name), group: group.name})
 		}
 	}
 	execCommand, selectCommand = find([]byte("exec")), find([]byte("select"))
@@ -60,12 +60,8 @@ func register(c *command) {
 
 func slotOf(name []byte) uint {
 	const lower = 0x20
-	n := len(name)
-	hash := uint(n)
-	for _, c := range [...]byte{name[0], name[n/4], name[n/2], name[n-1]} {
-		hash = hash*31 + uint(c|lower)
-	}
-	return hash % uint(len(index))
+	n := uint(len(name))
+	return (n*131 + uint(name[0]|lower)*37 + uint(name[n/2]|lower)*11 + uint(name[n-1]|lower)) % uint(len(index))
 }
 
 func find(name []byte) *command {
@@ -73,8 +69,8 @@ func find(name []byte) *command {
 		return nil
 	}
 	for slot := slotOf(name); index[slot] != nil; slot = (slot + 1) % uint(len(index)) {
-		if is(name, index[slot].name) {
-			return index[slot]
+		if c := index[slot]; string(name) == c.upper || is(name, c.name) {
+			return c
 		}
 	}
 	return nil
