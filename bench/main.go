@@ -56,7 +56,7 @@ func main() {
 	flag.StringVar(&o.peer, "peer", cmp.Or(os.Getenv("PEER"), "redis-server"), "`binary` to compare with; also $PEER")
 	flag.StringVar(&o.flags, "flags", "", "more flags for the measured server")
 	flag.IntVar(&o.pairs, "pairs", 15, "runs of each server for a figure")
-	flag.DurationVar(&o.duration, "duration", 400*time.Millisecond, "length of a run")
+	flag.DurationVar(&o.duration, "duration", 300*time.Millisecond, "length of a run")
 	flag.Float64Var(&o.latency, "latency", 0.5, "measure latency at this `fraction` of the peer's throughput; 0 skips it")
 	flag.BoolVar(&o.ceiling, "ceiling", true, "also run the parse-and-reply server, where a row allows it")
 	flag.StringVar(&o.results, "results", "bench/results.json", "`file` that results are merged into")
