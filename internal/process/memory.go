@@ -23,13 +23,9 @@ func Tune(loops int) {
 	}
 }
 
-const (
-	// headroom is what the process may need beyond its data: buffers, the
-	// runtime, and garbage between collections.
-	headroom = 64 << 20
-	// worthReturning is how much memory must be spare before it is given back.
-	worthReturning = 32 << 20
-)
+// headroom is what the process may need beyond its data: buffers, the runtime,
+// and garbage between collections.
+const headroom = 64 << 20
 
 // A Governor tells the collector about maxmemory, and gives memory back to the
 // system after the data has shrunk. An idle server makes no garbage, so the
@@ -78,9 +74,7 @@ func (g *Governor) limitHeap() {
 func (g *Governor) run() {
 	ticker := time.NewTicker(time.Second)
 	defer ticker.Stop()
-	// floor is what the process held beyond its data after memory was last given
-	// back, which is what collecting again could not free either.
-	var previous, floor int64
+	reclaim := reclaimer{heap: runtimeHeap{}}
 	for {
 		select {
 		case <-g.stop:
@@ -88,13 +82,6 @@ func (g *Governor) run() {
 		case <-ticker.C:
 		}
 		g.limitHeap()
-		// A collection takes time in proportion to what is left, so it waits until
-		// most of the memory is spare and the data has stopped shrinking.
-		used, retained := g.used(), retainedBytes()
-		if spare := retained - used; previous-used < worthReturning && spare > max(used, 2*floor)+worthReturning {
-			debug.FreeOSMemory()
-			floor = retainedBytes() - used
-		}
-		previous, floor = used, min(floor, max(retained-used, 0))
+		reclaim.step(g.used())
 	}
 }
