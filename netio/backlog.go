@@ -4,10 +4,9 @@ import (
 	"math/bits"
 
 	"github.com/valyala/bytebufferpool"
-)
 
-// maxPooledBacklog is the largest input buffer that is worth keeping.
-const maxPooledBacklog = 2 << 20
+	"sluice/internal/command"
+)
 
 // A backlog is input that has outlived its read. It has no buffer while it is
 // empty, and otherwise grows with the bytes received, at linear cost.
@@ -48,7 +47,7 @@ func (b *backlog) add(pool *bytebufferpool.Pool, data []byte) {
 // last bytes of either would otherwise double it once more.
 func grown(kept, need int) int {
 	const slack = 128 << 10
-	if need <= maxPooledBacklog {
+	if need <= command.MaxPooled {
 		return max(need, 2*kept)
 	}
 	return 1<<bits.Len(uint(max(need, kept+kept/2)-slack-1)) + slack
@@ -58,10 +57,7 @@ func (b *backlog) consume(pool *bytebufferpool.Pool, n int) {
 	if b.start += n; b.buffer == nil || b.start < len(b.buffer.B) {
 		return
 	}
-	if size := cap(b.buffer.B); size <= maxPooledBacklog {
-		b.buffer.B = b.buffer.B[:size] // the pool learns what sizes to keep from this
-		pool.Put(b.buffer)
-	}
+	command.Recycle(pool, b.buffer, b.buffer.B)
 	*b = backlog{}
 }
 

@@ -14,8 +14,8 @@ const (
 	// recordLimit is how many bytes of its records may be waiting for the log
 	// before it does likewise. That is how a slow disk slows a writer.
 	recordLimit = 1 << 20
-	// maxPooled is the largest buffer that is worth keeping.
-	maxPooled = 2 << 20
+	// MaxPooled is the largest buffer that is worth keeping.
+	MaxPooled = 2 << 20
 )
 
 // Output is a session's replies, in order, until the socket has taken them.
@@ -158,16 +158,16 @@ func (o *Output) Advance(n int) {
 // discard empties the output and gives its buffer back.
 func (o *Output) discard() {
 	if o.buffer != nil {
-		recycle(o.pool, o.buffer, o.writer.Buf)
+		Recycle(o.pool, o.buffer, o.writer.Buf)
 	}
 	o.buffer, o.writer.Buf, o.sent, o.frame, o.unlogged = nil, nil, 0, 0, 0
 	o.gates, o.receipts = o.gates[:0], o.receipts[:0]
 }
 
-// recycle returns a buffer, which has grown into b, to its pool. The pool
+// Recycle returns a buffer, which has grown into b, to its pool. The pool
 // learns what sizes to keep from the lengths it is given.
-func recycle(pool *bytebufferpool.Pool, buffer *bytebufferpool.ByteBuffer, b []byte) {
-	if cap(b) <= maxPooled {
+func Recycle(pool *bytebufferpool.Pool, buffer *bytebufferpool.ByteBuffer, b []byte) {
+	if cap(b) <= MaxPooled {
 		buffer.B = b[:cap(b)]
 		pool.Put(buffer)
 	}

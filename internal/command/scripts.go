@@ -176,7 +176,7 @@ func eval(c *call, find func(*script.Engine, []byte) (*script.Script, error), re
 	defer s.end()
 	s.engine.Run(code, c.args[3:3+keys], c.args[3+keys:], h, c.reply)
 	c.session.db, h.outer, h.call = db, nil, call{}
-	if cap(h.reply.Buf) > maxPooled {
+	if cap(h.reply.Buf) > MaxPooled {
 		h.reply.Buf = nil
 	}
 	return nil

@@ -111,7 +111,7 @@ func (r *Runner) endWait(s *Session) {
 	}
 	out.gate(start, frame, false)
 	if w.buffer != nil {
-		recycle(out.pool, w.buffer, w.reply.Buf)
+		Recycle(out.pool, w.buffer, w.reply.Buf)
 	}
 	w.active, w.buffer, w.reply.Buf, w.call.args = false, nil, nil, nil
 	w.args.reset()
