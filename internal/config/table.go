@@ -39,6 +39,8 @@ const (
 	maxPort  = math.MaxUint16
 	maxInt32 = math.MaxInt32
 	maxInt64 = math.MaxInt64
+	// maxBulkLen keeps values within what a list can pack and the log can replay.
+	maxBulkLen = 1 << 30
 )
 
 var (
@@ -178,8 +180,8 @@ var sections = []section{
 		value: integer(1, math.MaxUint32, func(s *Settings) *int { return &s.MaxClients }),
 	}, {
 		name: "proto-max-bulk-len", initial: "512mb", change: live,
-		doc:   "Longest argument of a request, and the bound on replies that can repeat a value, such as that of MGET; at least 1mb.",
-		value: memory(1<<20, maxInt64, func(s *Settings) *int64 { return &s.ProtoMaxBulkLen }),
+		doc:   "Longest argument of a request, and the bound on replies that can repeat a value, such as that of MGET; 1mb to 1gb.",
+		value: memory(1<<20, maxBulkLen, func(s *Settings) *int64 { return &s.ProtoMaxBulkLen }),
 	}, {
 		name: "proto-max-args", initial: "16777216", change: live,
 		doc:   "Most arguments in a request; at least 16.",
