@@ -29,14 +29,7 @@ func (l *List) view() *list.List {
 
 // open begins a change, and returns the list with its size before it.
 func (l *List) open() (v *list.List, size int) {
-	e := l.begin()
-	v, reusable := e.value.(*list.List)
-	if e.kind == KindNone {
-		if !reusable {
-			v = new(list.List)
-		}
-		l.install(KindList, v)
-	}
+	v = open[list.List](&l.Key, KindList)
 	return v, v.Size()
 }
 
