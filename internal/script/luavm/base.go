@@ -1,7 +1,6 @@
 package luavm
 
 import (
-	"strconv"
 	"strings"
 
 	lua "github.com/yuin/gopher-lua"
@@ -174,16 +173,7 @@ func (vm *VM) loadChunk(L *lua.LState, source, name string) int {
 }
 
 func (vm *VM) next(L *lua.LState) int {
-	t, key := vm.readable(L), L.Get(2)
-	// Next loses its place if the array has shrunk to below the key.
-	if n, ok := key.(lua.LNumber); ok && n >= 1 && n < maxDense && n == lua.LNumber(int(n)) && At(t, int(n)) == lua.LNil {
-		if last := t.Len(); last == 0 {
-			key = lua.LNil
-		} else if last < int(n) {
-			key = Int(last)
-		}
-	}
-	key, value := t.Next(key)
+	key, value := entryAfter(vm.readable(L), L.Get(2))
 	if key == lua.LNil {
 		return Return(L, key)
 	}
@@ -228,26 +218,14 @@ func tonumber(L *lua.LState) int {
 		}
 		return Return(L, lua.LNil)
 	}
-	digits := strings.ToLower(strings.Trim(StringArg(L, 1), spaces))
+	digits := StringArg(L, 1)
 	if base < 2 || base > 36 {
 		ArgError(L, 2, "base out of range")
 	}
-	// The rules are strtoul's: it saturates, and negates without a sign.
-	digits, negative := strings.CutPrefix(digits, "-")
-	if !negative {
-		digits = strings.TrimPrefix(digits, "+")
+	if n, ok := parseUnsigned(digits, base); ok {
+		return Return(L, lua.LNumber(n))
 	}
-	if base == 16 {
-		digits = strings.TrimPrefix(digits, "0x")
-	}
-	n, err := strconv.ParseUint(digits, base, 64)
-	if err != nil && n == 0 {
-		return Return(L, lua.LNil)
-	}
-	if negative && err == nil {
-		n = -n
-	}
-	return Return(L, lua.LNumber(n))
+	return Return(L, lua.LNil)
 }
 
 func (vm *VM) tostring(L *lua.LState) int {

@@ -123,6 +123,8 @@ func (d directive) appendUnsigned(dst []byte, f float64) []byte {
 	case 'o':
 		if digits = strconv.FormatUint(n, 8); d.has('#') && n != 0 {
 			digits = "0" + digits
+		} else if d.has('#') && d.precision == 0 {
+			d.precision = 1 // The leading zero is shown even if it is the only digit.
 		}
 	case 'x', 'X':
 		if digits = strconv.FormatUint(n, 16); d.has('#') && n != 0 {

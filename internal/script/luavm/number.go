@@ -65,7 +65,7 @@ func ParseNumber(s string) (float64, bool) {
 			return math.Copysign(math.NaN(), -1), true
 		}
 		return math.NaN(), true
-	case len(unsigned) > 2 && strings.EqualFold(unsigned[:2], "0x") && !strings.ContainsAny(s, "pP"):
+	case hasHexPrefix(unsigned) && !strings.ContainsAny(s, "pP"):
 		s += "p0" // Go insists on an exponent.
 	}
 	f, err := strconv.ParseFloat(s, 64)
@@ -86,6 +86,30 @@ func parseDigits(s string) (float64, bool) {
 	}
 	return float64(n), true
 }
+
+// parseUnsigned accepts what C's strtoul does, between optional spaces. Like
+// that, it saturates, and negates without a sign.
+func parseUnsigned(s string, base int) (uint64, bool) {
+	s, negative := strings.CutPrefix(strings.Trim(s, spaces), "-")
+	if !negative {
+		s = strings.TrimPrefix(s, "+")
+	}
+	if base == 16 && hasHexPrefix(s) {
+		s = s[2:]
+	}
+	n, err := strconv.ParseUint(s, base, 64)
+	if errors.Is(err, strconv.ErrRange) {
+		// ParseUint stopped at the overflow, and has not checked the rest.
+		digits := "0123456789abcdefghijklmnopqrstuvwxyz"[:base]
+		return n, strings.Trim(s, digits+strings.ToUpper(digits)) == ""
+	}
+	if negative {
+		n = -n
+	}
+	return n, err == nil
+}
+
+func hasHexPrefix(s string) bool { return len(s) > 2 && strings.EqualFold(s[:2], "0x") }
 
 func isDigit(c byte) bool { return c-'0' < 10 }
 

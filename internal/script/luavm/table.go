@@ -47,6 +47,19 @@ func Len(t *lua.LTable) int {
 	return present
 }
 
+// entryAfter is t.Next for a traversal between whose steps Lua code runs. That
+// can shrink the array to below the key, where t.Next would lose its place.
+func entryAfter(t *lua.LTable, key lua.LValue) (next, value lua.LValue) {
+	if n, ok := key.(lua.LNumber); ok && n >= 1 && n < maxDense && n == lua.LNumber(int(n)) && At(t, int(n)) == lua.LNil {
+		if last := t.Len(); last == 0 {
+			key = lua.LNil
+		} else if last < int(n) {
+			key = Int(last)
+		}
+	}
+	return t.Next(key)
+}
+
 func (vm *VM) openTable() {
 	vm.Define("table", Functions{
 		"concat":   vm.tableConcat,
@@ -82,7 +95,7 @@ func (vm *VM) tableConcat(L *lua.LState) int {
 
 func (vm *VM) foreach(L *lua.LState) int {
 	t, fn := vm.readable(L), functionArg(L, 2)
-	for key, value := t.Next(lua.LNil); key != lua.LNil; key, value = t.Next(key) {
+	for key, value := t.Next(lua.LNil); key != lua.LNil; key, value = entryAfter(t, key) {
 		if result := vm.call(L, fn, key, value); result != lua.LNil {
 			return Return(L, result)
 		}
