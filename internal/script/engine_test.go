@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"log/slog"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 
@@ -146,7 +147,6 @@ func TestInterruptEndsWhateverIsRunning(t *testing.T) {
 		"string.find(string.rep('a',200),string.rep('a*',30)..'b')",
 		"string.find(string.rep('a',200),string.rep('.-',30)..'b')",
 		"table.insert({},-2^50,1)",
-		"local t={} for i=1,90 do t={t,t} end return t",
 	} {
 		done := make(chan struct{})
 		host := hostFunc(func([][]byte, bool) []byte {
@@ -163,6 +163,17 @@ func TestInterruptEndsWhateverIsRunning(t *testing.T) {
 		if got := eval(e, "for i=1,2 do end return 1", fixtureHost, false); got != ":1\r\n" {
 			t.Errorf("after %s: got %q", source, got)
 		}
+	}
+}
+
+func TestInterruptEndsTheWritingOfAReply(t *testing.T) {
+	e := newEngine()
+	got := eval(e, "local t={} for i=1,90 do t={t,t} end redis.call('PING') return t", hostFunc(func([][]byte, bool) []byte {
+		e.Interrupt()
+		return []byte("+OK\r\n")
+	}), false)
+	if got != "-"+killed+"\r\n" {
+		t.Errorf("got %.100q", got)
 	}
 }
 
@@ -237,14 +248,24 @@ func TestEachRunDrawsNewRandomNumbersWhateverTheLastOneSeeded(t *testing.T) {
 	}
 }
 
+// suspendedCoroutines counts the goroutines that wait in coroutine.yield. Unlike
+// runtime.NumGoroutine, a dump is exact and tells them from any others.
+func suspendedCoroutines() int {
+	stacks := make([]byte, 1<<20)
+	return bytes.Count(stacks[:runtime.Stack(stacks, true)], []byte("(*VM).coYield("))
+}
+
 func TestSuspendedCoroutinesEndWithTheScript(t *testing.T) {
-	e, before := newEngine(), runtime.NumGoroutine()
-	got := eval(e, `for i=1,50 do
+	var during []int // at each command
+	got := eval(newEngine(), `for i=1,50 do
 		coroutine.create(function() end)
 		coroutine.wrap(function() coroutine.yield() redis.call('PING') end)()
-	end return 1`, nil, false)
-	if after := runtime.NumGoroutine(); got != ":1\r\n" || after > before {
-		t.Errorf("got %q, and %d goroutines became %d", got, before, after)
+	end redis.call('PING') return 1`, hostFunc(func([][]byte, bool) []byte {
+		during = append(during, suspendedCoroutines())
+		return []byte("+OK\r\n")
+	}), false)
+	if after := suspendedCoroutines(); got != ":1\r\n" || !slices.Equal(during, []int{50}) || after != 0 {
+		t.Errorf("got %q, with %v suspended during the script and %d after it", got, during, after)
 	}
 }
 

@@ -97,16 +97,22 @@ func startReference(t *testing.T) *reference {
 	if err := server.Start(); err != nil {
 		t.Fatal(err)
 	}
+	exited := make(chan struct{})
+	go func() {
+		_ = server.Wait()
+		close(exited)
+	}()
 	t.Cleanup(func() {
 		_ = server.Process.Kill()
-		_ = server.Wait()
+		<-exited
 	})
 	conn, err := net.Dial("unix", socket)
-	for deadline := time.Now().Add(10 * time.Second); err != nil; conn, err = net.Dial("unix", socket) {
-		if time.Now().After(deadline) {
-			t.Fatal(err)
+	for ; err != nil; conn, err = net.Dial("unix", socket) {
+		select {
+		case <-exited:
+			t.Fatalf("redis-server ended before it listened: %v", server.ProcessState)
+		case <-time.After(5 * time.Millisecond):
 		}
-		time.Sleep(5 * time.Millisecond)
 	}
 	t.Cleanup(func() { conn.Close() })
 	r := &reference{t, conn}
