@@ -74,9 +74,6 @@ func (h *Hash) Size() int {
 	return size
 }
 
-// Compact reports whether h is in its packed form.
-func (h *Hash) Compact() bool { return h.big == nil }
-
 // Get returns the value of a field.
 func (h *Hash) Get(field []byte) (value []byte, ok bool) {
 	if h.big != nil {
@@ -130,7 +127,7 @@ func (h *Hash) Delete(field []byte) bool {
 	return ok
 }
 
-// All yields every field with its value, in insertion order if h is compact.
+// All yields every field with its value, in insertion order if h is packed.
 // h must not change meanwhile.
 func (h *Hash) All() iter.Seq2[[]byte, []byte] {
 	return func(yield func(field, value []byte) bool) {
@@ -153,7 +150,7 @@ func (h *Hash) All() iter.Seq2[[]byte, []byte] {
 	}
 }
 
-// Scan takes one step of a scan, as [dict.Table.Scan] does. A compact hash is
+// Scan takes one step of a scan, as [dict.Table.Scan] does. A packed hash is
 // visited whole, whatever the cursor.
 func (h *Hash) Scan(cursor uint64, visit func(field, value []byte)) (next uint64) {
 	if h.big != nil {

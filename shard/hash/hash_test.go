@@ -95,17 +95,17 @@ func TestSmallHashKeepsInsertionOrder(t *testing.T) {
 	}
 }
 
-func TestHashStaysCompactWithinItsLimits(t *testing.T) {
+func TestHashStaysPackedWithinItsLimits(t *testing.T) {
 	for _, c := range []struct {
 		fields, valueSize int
 		want              bool
 	}{{128, 64, true}, {129, 1, false}, {4, 6000, true}, {1, maxPackedBytes, false}} {
-		if got := filled(c.fields, c.valueSize).Compact(); got != c.want {
-			t.Errorf("%d values of %d bytes: Compact = %v", c.fields, c.valueSize, got)
+		if got := filled(c.fields, c.valueSize).big == nil; got != c.want {
+			t.Errorf("%d values of %d bytes: packed = %v", c.fields, c.valueSize, got)
 		}
 	}
 	h := filled(2, 1)
-	if h.Set(field(0), make([]byte, maxPackedBytes)) || h.Compact() || h.Len() != 2 {
+	if h.Set(field(0), make([]byte, maxPackedBytes)) || h.big == nil || h.Len() != 2 {
 		t.Error("a field that outgrows the packed form should be replaced, in a table")
 	}
 }

@@ -74,9 +74,6 @@ func (s *Set) Size() int {
 	return size
 }
 
-// Compact reports whether s is in its packed form.
-func (s *Set) Compact() bool { return s.big == nil }
-
 // Has reports whether member is in s.
 func (s *Set) Has(member []byte) (ok bool) {
 	if s.big != nil {
@@ -145,7 +142,7 @@ func (s *Set) All() iter.Seq[[]byte] {
 	}
 }
 
-// Scan takes one step of a scan, as [dict.Table.Scan] does. A compact set is
+// Scan takes one step of a scan, as [dict.Table.Scan] does. A packed set is
 // visited whole, whatever the cursor.
 func (s *Set) Scan(cursor uint64, visit func(member []byte)) (next uint64) {
 	if s.big != nil {

@@ -94,16 +94,16 @@ func TestUpTo512IntegersAreInNumericOrder(t *testing.T) {
 	if len(got) != 512 || !slices.IsSorted(got) {
 		t.Errorf("got %v", got)
 	}
-	if s.Add([]byte("123456789")); s.Compact() {
+	if s.Add([]byte("123456789")); s.big == nil {
 		t.Error("513 integers are still packed")
 	}
 }
 
-func TestSetStaysCompactWithinItsLimits(t *testing.T) {
+func TestSetStaysPackedWithinItsLimits(t *testing.T) {
 	var long Set
 	long.Add(make([]byte, maxPackedBytes))
-	if a, b, c := filled(128).Compact(), filled(129).Compact(), long.Compact(); !a || b || c {
-		t.Errorf("Compact is %v at 128 members, %v at 129, %v with a long one", a, b, c)
+	if a, b, c := filled(128).big == nil, filled(129).big == nil, long.big == nil; !a || b || c {
+		t.Errorf("packed is %v at 128 members, %v at 129, %v with a long one", a, b, c)
 	}
 }
 

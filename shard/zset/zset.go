@@ -71,9 +71,6 @@ func (s *Set) Size() int {
 	return size
 }
 
-// Compact reports whether s is still one slice.
-func (s *Set) Compact() bool { return s.big == nil }
-
 // Score returns the score of a member.
 func (s *Set) Score(member []byte) (score float64, ok bool) {
 	it, ok := s.find(member)
@@ -166,7 +163,7 @@ func (s *Set) CountBelowMember(member []byte, orEqual bool) int {
 	})
 }
 
-// Scan takes one step of a scan, as [dict.Table.Scan] does. A compact set is
+// Scan takes one step of a scan, as [dict.Table.Scan] does. A small set is
 // visited whole and in order, whatever the cursor.
 func (s *Set) Scan(cursor uint64, visit func(member string, score float64)) (next uint64) {
 	if s.big != nil {

@@ -124,8 +124,8 @@ func TestSetAndItsClonesBehaveLikeSortedMaps(t *testing.T) {
 			}
 		}
 		check(t, s, model)
-		if s.Compact() != (n <= maxSmall) {
-			t.Errorf("with up to %d members, Compact = %v", n, s.Compact())
+		if small := s.big == nil; small != (n <= maxSmall) {
+			t.Errorf("with up to %d members, small = %v", n, small)
 		}
 	}
 }
