@@ -39,9 +39,6 @@ type Timer[T any] struct {
 // Armed reports whether t is in a wheel.
 func (t *Timer[T]) Armed() bool { return t.next != nil }
 
-// Deadline returns the deadline that t was last added with.
-func (t *Timer[T]) Deadline() int64 { return t.deadline }
-
 // Wheel is a set of armed timers. It must not be copied.
 type Wheel[T any] struct {
 	tick     int64          // how far the wheel has turned; no occupied slot begins earlier

@@ -55,7 +55,7 @@ func TestWheelBehavesAsASortedSet(t *testing.T) {
 				case op < 4:
 					deadline := later(spanBits)
 					if op == 0 { // often a tie, or in the past
-						deadline = timers[rng.IntN(len(timers))].Deadline()
+						deadline = timers[rng.IntN(len(timers))].deadline
 					}
 					w.Add(&timers[i], deadline)
 					model[i] = entry{max(deadline, w.tick), step}
@@ -102,8 +102,8 @@ func expireAndCheck(t *testing.T, w *Wheel[int], model map[int]entry, now int64,
 		}
 		return 0
 	}
-	if timer.Owner != want || timer.Deadline() > now || timer.Armed() {
-		t.Fatalf("at %d timer %d fired with deadline %d, want timer %d", now, timer.Owner, timer.Deadline(), want)
+	if timer.Owner != want || timer.deadline > now || timer.Armed() {
+		t.Fatalf("at %d timer %d fired with deadline %d, want timer %d", now, timer.Owner, timer.deadline, want)
 	}
 	delete(model, want)
 	return 1
@@ -147,8 +147,8 @@ func TestCrowdedSlotsMakeNoTimerLate(t *testing.T) {
 	for now := int64(0); now < start+span; now++ {
 		budget := 5 * perTick
 		for timer := w.Expire(now, &budget); timer != nil; timer = w.Expire(now, &budget) {
-			if timer.Owner != fired || timer.Deadline() != now {
-				t.Fatalf("timer %d, due at %d, fired at %d in place %d", timer.Owner, timer.Deadline(), now, fired)
+			if timer.Owner != fired || timer.deadline != now {
+				t.Fatalf("timer %d, due at %d, fired at %d in place %d", timer.Owner, timer.deadline, now, fired)
 			}
 			fired++
 		}
