@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"sluice/test/harness"
 )
@@ -54,14 +53,15 @@ func (d *duel) playAndShrink(moves []move) error {
 		return nil
 	}
 	history := d.history
-	deadline := time.Now().Add(10 * time.Second)
-	for size := len(moves) / 2; size > 0 && errors.As(err, new(mismatch)); size /= 2 {
-		for at := 0; at < len(moves) && time.Now().Before(deadline); {
+	shrinking := errors.As(err, new(mismatch))
+	for size := len(moves) / 2; size > 0; size /= 2 {
+		for at := 0; shrinking && at < len(moves); {
 			fewer := slices.Concat(moves[:at], moves[min(at+size, len(moves)):])
 			if again := d.play(fewer); errors.As(again, new(mismatch)) {
 				moves, history, err = fewer, d.history, again
 			} else {
 				at += size
+				shrinking = again == nil // each hang would use up the harness's patience
 			}
 		}
 	}

@@ -14,12 +14,12 @@ import (
 // durableAndSharded is the layout that outside programs are tried on.
 var durableAndSharded = harness.Layout{Shards: 4, Loops: 2, Inline: true, Log: true}
 
-// command prepares a program that is killed if it outlives the test, or five minutes.
+// command prepares a program that is killed if it outlives the test, or 15 minutes.
 func command(t *testing.T, name string, args ...string) *exec.Cmd {
 	ctx, cancel := context.WithTimeout(t.Context(), 15*time.Minute)
 	t.Cleanup(cancel)
 	cmd := exec.CommandContext(ctx, name, args...)
-	cmd.WaitDelay = time.Second
+	cmd.WaitDelay = harness.Patience // its children may hold the output open while they end
 	return cmd
 }
 
