@@ -19,6 +19,10 @@ const mib = 1 << 20
 // overflow is more than the kernel buffers for a peer that does not read.
 var overflow = strings.Repeat("0123456789abcdef", 6*mib/16)
 
+// floodRepeats of 64 KiB are more than the kernel buffers for a peer that has been
+// reading: Linux grows those to 4 MiB at the sender and 32 MiB at the receiver.
+const floodRepeats = 768
+
 // eachPath runs test on each transport, by the shortest way through the server
 // and by the longest.
 func eachPath(t *testing.T, test func(t *testing.T, srv *harness.Server)) {

@@ -19,13 +19,12 @@ func killScript(t *testing.T, c *harness.Client) {
 
 func TestSlowLogPausesReadingAndThenResumesIt(t *testing.T) {
 	harness.EachTransport(t, func(t *testing.T, over harness.Transport) {
-		const repeats = 384
 		srv, stall := startWithStalledLog(t, over, nil, "--client-query-buffer-limit", "2mb")
 		c := srv.Dial(t)
-		flood := startFlood(c, harness.AppendCommand(nil, "RPUSH", "q", overflow[:64<<10]), repeats)
+		flood := startFlood(c, harness.AppendCommand(nil, "RPUSH", "q", overflow[:64<<10]), floodRepeats)
 		flood.waitStalled(t, 30, srv.Dial(t))
 		stall.Release()
-		for i := range repeats {
+		for i := range floodRepeats {
 			c.Expect(fmt.Sprint(":", i+1))
 		}
 		must(t, <-flood.done)
@@ -34,15 +33,14 @@ func TestSlowLogPausesReadingAndThenResumesIt(t *testing.T) {
 
 func TestLongScriptPausesReadingAndThenResumesIt(t *testing.T) {
 	harness.EachTransport(t, func(t *testing.T, over harness.Transport) {
-		const repeats = 384
 		srv := over.Start(t, "--busy-reply-threshold", "1", "--client-query-buffer-limit", "2mb")
 		c, other := srv.Dial(t), srv.Dial(t)
 		c.Send("EVAL", endlessScript, 0)
-		flood := startFlood(c, harness.AppendCommand(nil, "EXISTS", overflow[:64<<10]), repeats)
+		flood := startFlood(c, harness.AppendCommand(nil, "EXISTS", overflow[:64<<10]), floodRepeats)
 		flood.waitStalled(t, 15, other)
 		killScript(t, other)
 		c.Expect("-ERR Script killed...")
-		for range repeats {
+		for range floodRepeats {
 			c.Expect(":0")
 		}
 		must(t, <-flood.done)
@@ -95,7 +93,8 @@ func TestLargeValueIsCopiedALimitedNumberOfTimes(t *testing.T) {
 
 func TestLongPipelineLetsOthersHaveTheirTurns(t *testing.T) {
 	for _, inline := range []string{"yes", "no"} {
-		srv := harness.Start(t, "--event-loops", "1", "--shard-inline", inline)
+		// With one shard, the order of the turns does not depend on which thread runs first.
+		srv := harness.Start(t, "--event-loops", "1", "--shards", "1", "--shard-inline", inline)
 		hog, other := dialWatched(t, srv), srv.Dial(t)
 		// Empty requests have no reply, so nothing but fairness interrupts them.
 		pipeline := "RPUSH started x\r\n" + strings.Repeat("\r\n", 4*mib) + "SET finished yes\r\n"

@@ -45,7 +45,8 @@ func TestLongScriptMakesOthersBusyUntilItIsKilled(t *testing.T) {
 func TestScriptThatHasWrittenEndsOnlyWithTheServer(t *testing.T) {
 	p := harness.Spawn(t, "--busy-reply-threshold", "20")
 	runner, operator := p.Dial(t), p.Dial(t)
-	runner.Send("EVAL", "redis.call('SET', 'k', 'v'); while true do end", 0)
+	runner.Send("EVAL", "redis.call('SET', 'k', 'v'); redis.log(redis.LOG_WARNING, 'k is set'); while true do end", 0)
+	p.WaitOutput(t, "k is set") // the threshold may pass before the first command
 	askUntilBusy(t, operator)
 	operator.Check("-UNKILLABLE ...", "SCRIPT", "KILL")
 	operator.Send("SHUTDOWN", "NOSAVE")

@@ -63,6 +63,26 @@ func TestServedWaiterLeavesNoTimeoutForItsNextWait(t *testing.T) {
 	})
 }
 
+// This cannot be a transcript, because the key must be seen to outlive the WATCH.
+func TestExpiryBreaksAWatch(t *testing.T) {
+	harness.EachLayout(t, func(t *testing.T, srv *harness.Server) {
+		c := srv.Dial(t)
+		var left int // milliseconds
+		for life := 20; left <= 0; life *= 2 {
+			if time.Duration(life)*time.Millisecond > harness.Patience {
+				t.Fatal("the key is always gone once it is watched")
+			}
+			c.Check("+OK", "UNWATCH")
+			c.Check("+OK", "SET", "k", 1, "PX", life)
+			c.Check("+OK", "WATCH", "k")
+			left = c.Do("PTTL", "k").Int()
+		}
+		time.Sleep(time.Duration(left+2) * time.Millisecond) // asking would itself remove the key
+		c.Check("+OK", "MULTI")
+		c.Check("nil-array", "EXEC")
+	})
+}
+
 func TestUntouchedKeysExpireByThemselves(t *testing.T) {
 	harness.EachLayout(t, func(t *testing.T, srv *harness.Server) {
 		c := srv.Dial(t)

@@ -78,6 +78,7 @@ func (f *fake) connect(t *testing.T, work Workload) *Generator {
 		t.Fatal(err)
 	}
 	t.Cleanup(g.Close)
+	g.patience = time.Minute
 	return g
 }
 

@@ -28,7 +28,7 @@ func TestNoReplyLeavesBeforeItsWriteIsCommitted(t *testing.T) {
 	} {
 		t.Run(test.policy+",inline="+test.inline+","+string(test.stalled), func(t *testing.T) {
 			disk := faultfs.New()
-			srv := startOn(t, disk, "--shard-inline", test.inline, "--slowlog-log-slower-than", "0")
+			srv := startOn(t, disk, "--shard-inline", test.inline, "--slowlog-log-slower-than", "0", "--slowlog-max-len", "100000")
 			writer, waiter, reader, subscriber, witness := srv.Dial(t), srv.Dial(t), srv.Dial(t), srv.Dial(t), srv.Dial(t)
 			witness.Check("+OK", "CONFIG", "SET", "appendfsync", test.policy)
 			subscriber.Check(`["subscribe" "news" :1]`, "SUBSCRIBE", "news")

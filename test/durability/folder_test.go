@@ -99,8 +99,9 @@ func TestDamageStopsStartUpUntilItIsRepaired(t *testing.T) {
 
 func TestCheckFindsRecordsThatMakeNoSense(t *testing.T) {
 	t.Parallel()
-	dir := t.TempDir()
-	j, err := journal.Open(dir, journal.Options{})
+	// A lock on the real folder could live on in a process that another test is starting.
+	dir, disk := t.TempDir(), faultfs.New()
+	j, err := journal.Open(memoryDir, journal.Options{FS: disk})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -111,6 +112,7 @@ func TestCheckFindsRecordsThatMakeNoSense(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
+	writeFile(t, disk.ReadFile(filepath.Join(memoryDir, firstLog)), dir, firstLog)
 	wantText(t, refuse(t, dir), firstLog, "offset 36", `"missing"`, "sluice check")
 	wantText(t, wantExit(t, 1, "check", dir), firstLog, "offset 36", `"missing"`)
 }
@@ -217,7 +219,8 @@ func TestStoppingInTheMiddleOfAScriptKeepsNoneOfIt(t *testing.T) {
 	p := spawn(t, "--busy-reply-threshold", "20", "--shutdown-timeout", "1")
 	c, other := p.Dial(t), p.Dial(t)
 	run(t, c, "RPUSH q before")
-	c.Send("EVAL", "redis.call('RPUSH', 'q', 'half') while true do end", 0)
-	harness.WaitUntil(t, "the script has written", func() bool { return other.Do("SCRIPT", "EXISTS", "x").Matches("-BUSY...") })
+	c.Send("EVAL", "redis.call('RPUSH', 'q', 'half') redis.log(redis.LOG_WARNING, 'half is pushed') while true do end", 0)
+	p.WaitOutput(t, "half is pushed")
+	harness.WaitUntil(t, "the script is busy", func() bool { return other.Do("SCRIPT", "EXISTS", "x").Matches("-BUSY...") })
 	p.Restart(t).Dial(t).Check(`["before"]`, "LRANGE", "q", 0, -1)
 }

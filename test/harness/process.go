@@ -61,7 +61,7 @@ func Launch(t testing.TB, command ...string) *Process {
 	p.cmd = exec.Command(command[0], command[1:]...)
 	p.cmd.Dir = t.TempDir()
 	p.cmd.Stdout, p.cmd.Stderr = &p.output, &p.output
-	p.cmd.WaitDelay = time.Second
+	p.cmd.WaitDelay = Patience
 	if err := p.cmd.Start(); err != nil {
 		t.Fatal(err)
 	}
@@ -229,6 +229,20 @@ var build = sync.OnceValues(func() (string, error) {
 // listener that sets SO_REUSEADDR can still take it.
 func FreePort(t testing.TB) string {
 	t.Helper()
+	addr := leaveInTimeWait(t)
+	// A process that another test is starting shares the listener until it execs.
+	WaitUntil(t, "nothing listens on "+addr.String(), func() bool {
+		conn, err := net.Dial("tcp", addr.String())
+		if err == nil {
+			conn.Close()
+		}
+		return errors.Is(err, syscall.ECONNREFUSED)
+	})
+	return strconv.Itoa(addr.Port)
+}
+
+func leaveInTimeWait(t testing.TB) *net.TCPAddr {
+	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
@@ -244,7 +258,7 @@ func FreePort(t testing.TB) string {
 		t.Fatal(err)
 	}
 	accepted.Close() // the side that closes first is the one that lingers
-	return strconv.Itoa(listener.Addr().(*net.TCPAddr).Port)
+	return listener.Addr().(*net.TCPAddr)
 }
 
 // Buffer collects output that one goroutine writes while another reads it.

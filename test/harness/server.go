@@ -29,7 +29,7 @@ import (
 )
 
 // Patience bounds every wait. Only a failing test uses it up.
-const Patience = 20 * time.Second
+const Patience = time.Minute
 
 const serverVariable = "SLUICE_TEST_SERVER"
 
@@ -119,6 +119,13 @@ func (s *Server) Port() string { return s.Addr[strings.LastIndexByte(s.Addr, ':'
 
 // Output returns what the server has logged or printed so far.
 func (s *Server) Output() string { return s.output.String() }
+
+// WaitOutput waits until the server has logged or printed text. A process's output
+// comes through a pipe, and may lag behind its replies.
+func (s *Server) WaitOutput(t testing.TB, text string) {
+	t.Helper()
+	WaitUntil(t, "the server has logged "+strconv.Quote(text), func() bool { return strings.Contains(s.Output(), text) })
+}
 
 // IsRedis reports whether the server is redis-server and not Sluice.
 func (s *Server) IsRedis() bool { return s.redis }

@@ -81,16 +81,19 @@ func TestSubscriberThatDoesNotReadIsClosedAndOneThatDoesIsNot(t *testing.T) {
 
 func TestIdleTimeoutSparesBlockedAndSubscribedClients(t *testing.T) {
 	t.Parallel()
-	srv := harness.Start(t, "--timeout", "1")
+	srv := harness.Start(t)
 	blocked, subscribed, idle := srv.Dial(t), srv.Dial(t), srv.Dial(t)
 	blocked.Send("BLPOP", "q", 0)
+	srv.WaitBlocked(t, 1)
+	subscribed.Do("HELLO", 3) // so that it can lift the timeout, which might close any other client first
 	subscribed.Do("SUBSCRIBE", "news")
 	since := time.Now()
-	idle.Check("+PONG", "PING")
+	idle.Check("+OK", "CONFIG", "SET", "timeout", 1)
 	idle.ExpectClosed()
 	if waited := time.Since(since); waited < time.Second {
 		t.Errorf("closed after only %v", waited)
 	}
+	subscribed.Check("+OK", "CONFIG", "SET", "timeout", 0)
 	c := srv.Dial(t)
 	c.Check(":1", "PUBLISH", "news", "x")
 	c.Check(":1", "RPUSH", "q", "x")

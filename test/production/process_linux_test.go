@@ -68,7 +68,7 @@ func TestBystanderIsServedBesideHostileClients(t *testing.T) {
 	t.Parallel()
 	p := spawnConfined(t)
 	maxClients := p.InfoInt(t, "maxclients")
-	expectIn(t, p.Output(), "lowered maxclients")
+	p.WaitOutput(t, "lowered maxclients")
 	p.WaitInfo(t, "connected_clients", 1)
 
 	beside(t, p, "600 connections", func(t *testing.T) {
