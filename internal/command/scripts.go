@@ -77,6 +77,7 @@ func (s *scripts) end() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.running = false
+	s.engine.ClearInterrupt()
 	if s.busy.Load() {
 		s.server.engine.Unstall()
 		s.busy.Store(false)

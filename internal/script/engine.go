@@ -126,9 +126,12 @@ func (e *Engine) Count() int { return len(e.scripts) }
 // Size returns the total length of the cached scripts' sources.
 func (e *Engine) Size() int { return e.size }
 
-// Interrupt makes the running script end with an error. If none is running,
-// it does nothing.
+// Interrupt makes the running script end with an error. It lasts until
+// ClearInterrupt, so it cannot miss a script that is only about to start.
 func (e *Engine) Interrupt() { e.vm.Interrupt() }
+
+// ClearInterrupt lets scripts run again.
+func (e *Engine) ClearInterrupt() { e.vm.ClearInterrupt() }
 
 const killed = "ERR Script killed by user with SCRIPT KILL..."
 

@@ -160,9 +160,18 @@ func TestInterruptEndsWhateverIsRunning(t *testing.T) {
 			t.Errorf("%s: got %.100q", source, got)
 		}
 		<-done
+		e.ClearInterrupt()
 		if got := eval(e, "for i=1,2 do end return 1", fixtureHost, false); got != ":1\r\n" {
 			t.Errorf("after %s: got %q", source, got)
 		}
+	}
+}
+
+func TestInterruptEndsAScriptThatHasYetToStart(t *testing.T) {
+	e := newEngine()
+	e.Interrupt()
+	if got := eval(e, "for i=1,1000 do end return 1", fixtureHost, false); !strings.HasPrefix(got, "-"+killed) {
+		t.Errorf("got %q", got)
 	}
 }
 

@@ -95,7 +95,6 @@ func (vm *VM) SetGlobal(name string, v lua.LValue) { vm.globals.RawSetString(nam
 
 // Run calls a compiled chunk and returns its first result.
 func (vm *VM) Run(chunk *lua.LFunction) (result lua.LValue, failure *Failure) {
-	vm.interrupted.Store(false)
 	vm.nesting, vm.level, vm.random = 0, 0, freshRandom()
 	defer func() {
 		if r := recover(); r != nil {
@@ -114,10 +113,13 @@ func (vm *VM) Run(chunk *lua.LFunction) (result lua.LValue, failure *Failure) {
 	return result, nil
 }
 
-// Interrupt makes the current run fail. It has no effect on later runs.
+// Interrupt makes the current run fail, and later ones until ClearInterrupt.
 func (vm *VM) Interrupt() { vm.interrupted.Store(true) }
 
-// Interrupted reports whether Interrupt was called since Run last started.
+// ClearInterrupt undoes Interrupt.
+func (vm *VM) ClearInterrupt() { vm.interrupted.Store(false) }
+
+// Interrupted reports whether an interrupt is in force.
 func (vm *VM) Interrupted() bool { return vm.interrupted.Load() }
 
 // Poll ends an interrupted run. Whatever can take long calls it now and then.
