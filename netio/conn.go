@@ -277,11 +277,13 @@ func (c *conn) drain() {
 	}
 }
 
-func (c *conn) checkIdle(now time.Time, timeout time.Duration) {
+// checkIdle reads the clock itself: after a stall, an earlier reading would date
+// the connection's latest traffic too far back.
+func (c *conn) checkIdle(timeout time.Duration) {
 	switch {
 	case c.active || c.away || !c.eof && c.session.Passive():
-		c.active, c.idleSince = false, now
-	case now.Sub(c.idleSince) >= timeout:
+		c.active, c.idleSince = false, time.Now()
+	case time.Since(c.idleSince) >= timeout:
 		c.abort()
 	}
 }

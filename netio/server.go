@@ -76,9 +76,9 @@ func (s *Server) FramesSettled() {
 
 // CloseIdle closes the connections that have been idle for longer than the
 // timeout setting. Call it about once a second.
-func (s *Server) CloseIdle(now time.Time) {
+func (s *Server) CloseIdle() {
 	if timeout := s.Settings.Current().Timeout; timeout > 0 {
-		s.eachConn(func(c *conn) { c.checkIdle(now, timeout) })
+		s.eachConn(func(c *conn) { c.checkIdle(timeout) })
 	}
 }
 

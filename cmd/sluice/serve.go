@@ -30,17 +30,20 @@ func serve(settings *config.Settings) error {
 	process.Tune(settings.EventLoops)
 	signalled, stopListening := untilSignal()
 	defer stopListening()
-	srv, err := start(signalled.Done(), server.Options{Settings: settings, Logger: log})
+	var governor *process.Governor
+	followSettings := func(srv *server.Server) {
+		governor = process.GovernMemory(srv.UsedMemory, settings.MaxMemory)
+		srv.Settings().OnChange(func(next *config.Settings) error {
+			level.Set(next.LogLevel)
+			governor.SetMaxMemory(next.MaxMemory)
+			return nil
+		})
+	}
+	srv, err := start(signalled.Done(), server.Options{Settings: settings, Logger: log, Loaded: followSettings})
 	if srv == nil {
 		return err
 	}
-	governor := process.GovernMemory(srv.UsedMemory, settings.MaxMemory)
 	defer governor.Stop()
-	srv.Settings().OnChange(func(next *config.Settings) error {
-		level.Set(next.LogLevel)
-		governor.SetMaxMemory(next.MaxMemory)
-		return nil
-	})
 	defer writePidFile(settings.PidFile, log)()
 
 	if err := srv.Wait(signalled.Done()); err != nil {

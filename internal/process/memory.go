@@ -6,7 +6,6 @@ import (
 	"runtime"
 	"runtime/debug"
 	"sync"
-	"sync/atomic"
 	"time"
 )
 
@@ -31,10 +30,12 @@ const headroom = 64 << 20
 // system after the data has shrunk. An idle server makes no garbage, so the
 // collector would not run by itself.
 type Governor struct {
-	used      func() int64
-	maxMemory atomic.Int64
-	stop      chan struct{}
-	running   sync.WaitGroup
+	used    func() int64
+	stop    chan struct{}
+	running sync.WaitGroup
+
+	mu        sync.Mutex // also keeps a stale limit from following a new one
+	maxMemory int64
 }
 
 // GovernMemory starts a governor. used returns the size of the data.
@@ -47,7 +48,9 @@ func GovernMemory(used func() int64, maxMemory int64) *Governor {
 
 // SetMaxMemory changes the limit on the data; 0 is none.
 func (g *Governor) SetMaxMemory(limit int64) {
-	g.maxMemory.Store(limit)
+	g.mu.Lock()
+	g.maxMemory = limit
+	g.mu.Unlock()
 	g.limitHeap()
 }
 
@@ -63,8 +66,10 @@ func (g *Governor) limitHeap() {
 	if os.Getenv("GOMEMLIMIT") != "" {
 		return
 	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
 	limit := int64(math.MaxInt64)
-	if allowed := g.maxMemory.Load(); allowed > 0 && allowed < math.MaxInt64/2 {
+	if allowed := g.maxMemory; allowed > 0 && allowed < math.MaxInt64/2 {
 		need := max(allowed, g.used(), metric("/gc/heap/live:bytes"))
 		limit = need + need/4 + headroom
 	}

@@ -28,6 +28,9 @@ type Options struct {
 	Listener net.Listener
 	// FS, if set, holds the data folder in place of the operating system.
 	FS journal.FS
+	// Loaded, if set, is called once the data is in memory, before any client is
+	// served. Start cannot fail after that.
+	Loaded func(*Server)
 }
 
 // A Server is a running Sluice.
@@ -86,6 +89,9 @@ func Start(o Options) (_ *Server, err error) {
 		return nil, errors.Join(err, s.closeStore())
 	}
 
+	if o.Loaded != nil {
+		o.Loaded(s)
+	}
 	s.engine.Start()
 	if s.store != nil {
 		s.store.Start(s.network.FramesSettled)
@@ -155,7 +161,7 @@ func (s *Server) keepHouse() {
 			return
 		case now := <-ticker.C:
 			s.commands.Sample(now)
-			s.network.CloseIdle(now)
+			s.network.CloseIdle()
 		}
 	}
 }
