@@ -176,12 +176,11 @@ func (s *Store) compact(cancel <-chan struct{}) error {
 		tx.BeginSnapshot()
 	}
 	s.cutMu.Unlock()
+	live := s.engine.Bytes()
 	tx.Release()
 	if sealed {
 		return shard.ErrCancelled
 	}
-	live := s.engine.Bytes()
-
 	if err := tx.WriteSnapshot(files.Write, cancel); err != nil {
 		return err
 	}
