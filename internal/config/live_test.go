@@ -73,19 +73,20 @@ func TestAFailedSetChangesNothing(t *testing.T) {
 	}
 	const unknown = "ERR Unknown option or number of arguments for CONFIG SET - "
 	for bad, want := range map[Pair]string{
-		{"no\r\npe", "1"}:         unknown + "'no  pe'",
-		{"include", "x"}:          unknown + "'include'",
-		{"Databases", "16"}:       failed("Databases", "can't set immutable config"),
-		{"requirepass-file", "x"}: failed("requirepass-file", "can't set immutable config"),
-		{"appendonly", "no"}:      failed("appendonly", "can't set immutable config"),
-		{"save", ""}:              failed("save", "can't set immutable config"),
-		{"TIMEOUT", "1"}:          failed("TIMEOUT", "duplicate parameter"),
-		{"maxclients", "x"}:       failed("maxclients", "argument couldn't be parsed into an integer"),
-		{"MaxClients", "0"}:       failed("maxclients", "argument must be between 1 and 4294967295 inclusive"),
-		{"maxmemory", "-1"}:       failed("maxmemory", "argument must be a memory value"),
-		{"protected-mode", "1"}:   failed("protected-mode", "argument must be 'yes' or 'no'"),
-		{"appendfsync", "x"}:      failed("appendfsync", "argument(s) must be one of the following: everysec, always, no"),
-		{"cluster-enabled", "on"}: failed("cluster-enabled", "not supported: Sluice has no cluster mode"),
+		{"no\r\npe", "1"}:             unknown + "'no  pe'",
+		{"include", "x"}:              unknown + "'include'",
+		{"Databases", "16"}:           failed("Databases", "can't set immutable config"),
+		{"requirepass-file", "x"}:     failed("requirepass-file", "can't set immutable config"),
+		{"appendonly", "no"}:          failed("appendonly", "can't set immutable config"),
+		{"save", ""}:                  failed("save", "can't set immutable config"),
+		{"TIMEOUT", "1"}:              failed("TIMEOUT", "duplicate parameter"),
+		{"maxclients", "x"}:           failed("maxclients", "argument couldn't be parsed into an integer"),
+		{"MaxClients", "0"}:           failed("maxclients", "argument must be between 1 and 4294967295 inclusive"),
+		{"proto-max-bulk-len", "2gb"}: failed("proto-max-bulk-len", "argument must be between 1048576 and 1073741824 inclusive"),
+		{"maxmemory", "-1"}:           failed("maxmemory", "argument must be a memory value"),
+		{"protected-mode", "1"}:       failed("protected-mode", "argument must be 'yes' or 'no'"),
+		{"appendfsync", "x"}:          failed("appendfsync", "argument(s) must be one of the following: everysec, always, no"),
+		{"cluster-enabled", "on"}:     failed("cluster-enabled", "not supported: Sluice has no cluster mode"),
 	} {
 		l := NewLive(Default())
 		if err := l.Set([]Pair{{"timeout", "5"}, bad}); err == nil || err.Error() != want {

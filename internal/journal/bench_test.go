@@ -33,8 +33,8 @@ func BenchmarkReplay(b *testing.B) {
 			defer j.Close()
 			var frames journal.Batch
 			part := bytes.Repeat([]byte("x"), size)
-			for frames.Len() < 64<<20 {
-				frames.Add(frames.Last()+1, part)
+			for number := uint64(1); frames.Len() < 64<<20; number++ {
+				frames.Add(number, part)
 			}
 			must(b, j.Append(&frames))
 			b.SetBytes(int64(frames.Len()))

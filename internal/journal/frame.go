@@ -119,9 +119,6 @@ func (b *Batch) Add(number uint64, parts ...[]byte) {
 // Len returns the bytes that the frames take in the log.
 func (b *Batch) Len() int { return len(b.buf) }
 
-// Last returns the number of the last frame, or 0 if there is none.
-func (b *Batch) Last() uint64 { return b.last }
-
 // Reset empties the batch. It keeps the buffer unless a past burst left it far too large.
 func (b *Batch) Reset() {
 	if cap(b.buf) > max(batchKeep, 4*len(b.buf)) {
