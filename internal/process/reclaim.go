@@ -11,6 +11,8 @@ const (
 	// worthFinishing is the same for the rest of a drain that was still going on
 	// when memory was last given back.
 	worthFinishing = 4 << 20
+	// stillDraining is how much the data shrinks in a step while a drain goes on.
+	stillDraining = 1 << 20
 )
 
 // A heap is the memory that the process holds.
@@ -29,8 +31,9 @@ func (runtimeHeap) giveBack() {
 	debug.FreeOSMemory()
 }
 
-// A reclaimer decides when to give memory back. A collection takes time in
-// proportion to what is left, so it waits until most of the memory is spare.
+// A reclaimer decides when to give memory back. A collection holds up requests,
+// for a time in proportion to what is left. So it waits until a drain is over,
+// and until more is spare than the garbage between two collections explains.
 type reclaimer struct {
 	heap     heap
 	previous int64 // the size of the data at the last step
@@ -41,10 +44,9 @@ type reclaimer struct {
 // step is called once a second with the size of the data.
 func (r *reclaimer) step(used int64) {
 	spare := max(r.heap.retained()-used, 0)
-	mostlySpare := spare > max(used, 2*r.floor)+worthReturning
+	mostlySpare := spare > 2*max(used, r.floor)+worthReturning
 	drainWentOn := r.left-used > max(used, worthFinishing)
-	fallingFast := r.previous-used >= worthReturning
-	if (mostlySpare || drainWentOn) && !fallingFast {
+	if (mostlySpare || drainWentOn) && r.previous-used < stillDraining {
 		r.heap.giveBack()
 		r.left, r.floor = used, max(r.heap.retained()-used, 0)
 	}

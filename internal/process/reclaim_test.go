@@ -33,7 +33,7 @@ func watch(h *idleHeap) func(used int64) {
 
 func TestADrainAtAnySpeedEndsWithItsMemoryGivenBack(t *testing.T) {
 	for _, full := range []int64{64 * mib, 128 * mib, 4096 * mib} {
-		for speed := int64(mib); speed <= full; speed += mib {
+		for speed := int64(mib / 4); speed <= full; speed += 1 + speed/16 {
 			for _, fillSeen := range []bool{true, false} {
 				h := &idleHeap{overhead: 8 * mib, held: full}
 				second := watch(h)
@@ -46,12 +46,19 @@ func TestADrainAtAnySpeedEndsWithItsMemoryGivenBack(t *testing.T) {
 				second(0)
 				second(0)
 				if h.held > worthFinishing || h.collections > 10 {
-					t.Fatalf("%d MiB drained at %d MiB/s: %d MiB are held after %d collections",
-						full/mib, speed/mib, h.held/mib, h.collections)
+					t.Fatalf("%d MiB drained at %d B/s: %d MiB are held after %d collections",
+						full/mib, speed, h.held/mib, h.collections)
 				}
 			}
 		}
 	}
+}
+
+func countdown(from, by int64) (sizes []int64) {
+	for ; from > 0; from -= by {
+		sizes = append(sizes, from)
+	}
+	return sizes
 }
 
 func TestNoCollectionIsForcedThatWouldFreeLittle(t *testing.T) {
@@ -63,8 +70,10 @@ func TestNoCollectionIsForcedThatWouldFreeLittle(t *testing.T) {
 	}{
 		{"a short queue comes and goes", idleHeap{overhead: 8 * mib}, []int64{0, 20}, 0},
 		{"a long queue varies", idleHeap{overhead: 8 * mib}, []int64{1000, 600, 600}, 0},
+		{"garbage doubles the heap", idleHeap{overhead: 8 * mib, held: 2200 * mib}, []int64{1000}, 0},
+		{"a drain is under way", idleHeap{overhead: 8 * mib, held: 1000 * mib}, countdown(1000, 9), 0},
 		{"clients hold the memory", idleHeap{overhead: 500 * mib}, []int64{1}, 1},
-		{"a short queue follows a long one", idleHeap{overhead: 8 * mib, held: 500 * mib}, []int64{20, 0}, 2},
+		{"a short queue follows a long one", idleHeap{overhead: 8 * mib, held: 500 * mib}, []int64{20, 0, 0}, 2},
 	} {
 		second := watch(&each.heap)
 		for i := range 100 {
