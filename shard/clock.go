@@ -14,6 +14,13 @@ import (
 // the wall clock is stepped.
 const longestSleep = time.Hour
 
+// epochBefore starts the ticks just after the wall clock's milliseconds, so that a
+// stored time is not rounded up by most of another one.
+func epochBefore(now time.Time) time.Time {
+	const margin = 20 * time.Microsecond // the two clocks are not read at one instant
+	return now.Add(margin - time.Millisecond - time.Duration(now.Nanosecond())%time.Millisecond)
+}
+
 // tick returns the last tick that has begun at t.
 func (e *Engine) tick(t time.Time) int64 { return t.Sub(e.epoch).Milliseconds() }
 

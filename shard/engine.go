@@ -84,7 +84,7 @@ type Engine struct {
 
 // New returns an empty engine. Load it with [Tx.Replay], then call Start.
 func New(options Options) *Engine {
-	e := &Engine{options: options, epoch: time.Now(), boot: rand.Uint64()}
+	e := &Engine{options: options, epoch: epochBefore(time.Now()), boot: rand.Uint64()}
 	e.stop, e.stalls = make(chan struct{}), make(chan struct{}, 1)
 	for i := range options.Shards {
 		e.shards = append(e.shards, newShard(e, i))
