@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"fmt"
 	"log/slog"
-	"runtime"
+	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/valyala/bytebufferpool"
 
@@ -117,29 +119,43 @@ func BenchmarkPushPop(b *testing.B) {
 	}
 }
 
-// BenchmarkDisjointKeys gives each processor a loop and a shard of its own. Run
-// it with -cpu 1,2 to see how that scales.
+// BenchmarkDisjointKeys shows how much more two loops do than one, each on a
+// shard of its own. Two separate servers show what the machine allows. A round
+// times all three back to back, and the figures are medians over the rounds.
 func BenchmarkDisjointKeys(b *testing.B) {
-	loops := runtime.GOMAXPROCS(0)
-	server := newMemoryServer(shard.MaxShards)
-	byShard := map[shard.Mask][]string{}
-	for _, key := range queueNames(200 * shard.MaxShards) {
-		mask := server.engine.ShardOf([]byte(key))
-		byShard[mask] = append(byShard[mask], key)
+	onShard := func(server *Server, index int) (work func()) {
+		keys := slices.DeleteFunc(queueNames(1000), func(key string) bool { return server.engine.ShardOf([]byte(key)) != 1<<index })
+		l := newFakeLoop(server)
+		s, requests := l.connect(), pushesThenPops(keys[:64])
+		return func() { l.run(b, s, requests, "x\r\n") }
 	}
-	b.ResetTimer()
-	var running sync.WaitGroup
-	for i := range loops {
-		running.Go(func() {
-			l := newFakeLoop(server)
-			s, requests := l.connect(), bytes.Repeat(pushesThenPops(byShard[1<<i][:64]), 2)
-			for range b.N / loops {
-				l.run(b, s, requests, "x\r\n")
-			}
-		})
+	together := func(loops ...func()) (batches float64) {
+		var running sync.WaitGroup
+		var total atomic.Int64
+		end := time.Now().Add(30 * time.Millisecond)
+		for _, work := range loops {
+			running.Go(func() {
+				var n int64
+				for ; time.Now().Before(end); n++ {
+					work()
+				}
+				total.Add(n)
+			})
+		}
+		running.Wait()
+		return float64(total.Load())
 	}
-	running.Wait()
-	b.ReportMetric(float64(b.N*256)/b.Elapsed().Seconds(), "commands/s")
+	server := newMemoryServer(2)
+	first, second, stranger := onShard(server, 0), onShard(server, 1), onShard(newMemoryServer(2), 1)
+	var loops, servers []float64
+	for b.Loop() {
+		shared, alone, apart := together(first, second), together(first), together(first, stranger)
+		loops, servers = append(loops, shared/alone), append(servers, apart/alone)
+	}
+	slices.Sort(loops)
+	slices.Sort(servers)
+	b.ReportMetric(loops[len(loops)/2], "two-loops/one")
+	b.ReportMetric(servers[len(servers)/2], "two-servers/one")
 }
 
 // BenchmarkLeaseCycle pushes, leases and acknowledges jobs, 16 at a time.
