@@ -14,12 +14,17 @@ FRAMEWORKS    := test/interop/frameworks
 build:
 	$(RELEASE_BUILD) -o bin/sluice ./cmd/sluice
 
-# With the profile in cmd/sluice, every package would be compiled a second time.
+# Compiling is most of a first run. With the profile in cmd/sluice every package
+# would be compiled twice, and the example's client library alone takes a minute.
+# "make lint" vets all packages, and "make interop" runs the example.
+GO_TEST = go test -pgo=off -vet=off
+TESTED  = $$(go list -f '{{if or .TestGoFiles .XTestGoFiles}}{{.ImportPath}}{{end}}' ./...)
+
 test:
-	go test -pgo=off ./...
+	tested=$(TESTED) && $(GO_TEST) $$tested
 
 race:
-	go test -pgo=off -race -timeout 30m ./...
+	tested=$(TESTED) && $(GO_TEST) -race -timeout 30m $$tested
 
 # The results depend on programs that Go's test cache knows nothing about.
 interop: $(FRAMEWORKS)/node_modules
