@@ -107,26 +107,33 @@ func startUp(length int) step {
 }
 
 // rewriteStall times a client that pushes and pops during a compaction. The
-// request that starts it counts too, since others would wait behind it.
+// request that starts it counts too, since others would wait behind it. The
+// client then goes on for as long again, to show the stalls of the machine itself.
 func rewriteStall(c *contender) error {
 	if err := c.awaitRewrite(); err != nil {
 		return err
 	}
-	var p prober
-	start, element := time.Now(), load.Element(0, size)
-	if err := p.do(c, "BGREWRITEAOF"); err != nil {
+	element := load.Element(0, size)
+	probe := func(p *prober, until time.Time) error {
+		return process.Await("compaction to end", func() (bool, error) {
+			if err := errors.Join(p.do(c, "RPUSH", load.Key(0), element), p.do(c, "LPOP", load.Key(0))); err != nil {
+				return false, err
+			}
+			defer p.note(time.Now())
+			rewriting, err := c.rewriting()
+			return !rewriting && time.Now().After(until), err
+		})
+	}
+	var during, after prober
+	start := time.Now()
+	if err := errors.Join(during.do(c, "BGREWRITEAOF"), probe(&during, start)); err != nil {
 		return err
 	}
-	err := process.Await("compaction to end", func() (bool, error) {
-		if err := errors.Join(p.do(c, "RPUSH", load.Key(0), element), p.do(c, "LPOP", load.Key(0))); err != nil {
-			return false, err
-		}
-		defer p.note(time.Now())
-		rewriting, err := c.rewriting()
-		return !rewriting, err
-	})
-	c.Figures.Add("longest wait during compaction, ms", milliseconds(p.longest))
-	c.Figures.Add("time to compact, ms", milliseconds(time.Since(start)))
+	took := time.Since(start)
+	err := probe(&after, time.Now().Add(took))
+	c.Figures.Add("longest wait during compaction, ms", milliseconds(during.longest))
+	c.Figures.Add("longest wait in as long without one, ms", milliseconds(after.longest))
+	c.Figures.Add("time to compact, ms", milliseconds(took))
 	return err
 }
 

@@ -133,7 +133,7 @@ func (h *harness) measure(ctx context.Context, r row) (report.Row, error) {
 
 	pairs := h.pairs
 	if r.slow {
-		pairs = min(pairs, 3)
+		pairs = min(pairs, 5)
 	}
 	if err := alternate(ctx, all, 1, r.setup); err != nil {
 		return result, err

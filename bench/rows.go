@@ -24,7 +24,7 @@ type row struct {
 	load    workload // for the generator to run in every round
 	measure step     // in every round, for a row that the generator cannot run
 	finish  step     // once, last
-	slow    bool     // three rounds at most
+	slow    bool     // five rounds at most
 	latency bool     // also run load at a fixed rate
 	ceiling int      // the element size, if the parse-and-reply server can take the load
 }
