@@ -32,6 +32,10 @@ type loop struct {
 	round
 }
 
+// readSize is the most that one read takes. A request that fits is run where it
+// was read, and this has room for one with a 64 KiB element.
+const readSize = 128 << 10
+
 // gnetStart serialises gnet.NewClient and Start, which touch a global logger.
 var gnetStart sync.Mutex
 
@@ -41,7 +45,7 @@ func startLoop(s *Server) (l *loop, err error) {
 	l.runner = s.Commands.NewRunner(l.tx)
 
 	gnetStart.Lock()
-	l.client, err = gnet.NewClient(l, gnet.WithNumEventLoop(1), gnet.WithLogger(gnetLogger{s.Logger}))
+	l.client, err = gnet.NewClient(l, gnet.WithNumEventLoop(1), gnet.WithReadBufferCap(readSize), gnet.WithLogger(gnetLogger{s.Logger}))
 	if err == nil {
 		err = l.client.Start()
 	}
