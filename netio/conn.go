@@ -27,6 +27,8 @@ type wire interface {
 	write(p []byte) (int, error)
 	// hungUp reports whether the peer has closed its side.
 	hungUp() bool
+	// inFlight reports whether the kernel has bytes that the peer has not acknowledged.
+	inFlight() bool
 	// pauseReading reports false if the socket will go on being read.
 	pauseReading() bool
 	resumeReading()
@@ -169,14 +171,16 @@ func (c *conn) reply() {
 	if c.away || c.closed {
 		return // a step is on its way
 	}
+	out := c.session.Output()
+	// A full output keeps messages even from a session that has stopped for another reason.
+	needsRoom := c.pause == command.Backlogged || out.Full()
 	if c.flush(); c.closed {
 		return
 	}
-	out := c.session.Output()
 	switch {
-	case c.pause == command.Yielded, c.pause == command.Backlogged && !out.Full():
+	case c.pause == command.Yielded, needsRoom && !out.Full():
 		c.loop.yielded.add(c)
-	case out.Len() == 0 && (c.eof || c.pause == command.Closing):
+	case out.Len() == 0 && c.mayClose():
 		c.abort()
 		return
 	}
@@ -186,6 +190,19 @@ func (c *conn) reply() {
 	if c.input.len() > 0 || c.unread {
 		c.limitInput()
 	}
+}
+
+// mayClose reports whether a connection that has sent its replies is done.
+func (c *conn) mayClose() bool {
+	switch {
+	case c.eof:
+		return c.pause != command.Blocked // only SAVE goes on waiting after a hang-up
+	case c.pause != command.Closing:
+		return false
+	}
+	// A client cannot know that the server is stopping, and a request that meets a
+	// closed socket makes the kernel drop the replies in it. Drain asks again.
+	return c.loop.server.stopping.Err() == nil || !c.wire.inFlight()
 }
 
 // flush writes the replies that may leave.
@@ -248,16 +265,16 @@ func (c *conn) limitInput() {
 }
 
 // endInput is called when the peer has stopped sending. What it has sent is
-// still run and answered, up to any command that would wait.
+// still run and answered, up to any command that would wait for a key.
 func (c *conn) endInput() {
 	c.eof = true
 	c.session.HangUp()
-	c.loop.ready.add(c)
+	c.step()
 }
 
 // owesReplies reports whether the socket is worth keeping after endInput.
 func (c *conn) owesReplies() bool {
-	return c.away || c.session.Output().Len() > 0 || c.input.len() > 0 && c.pause != command.Blocked && c.pause != command.NeedInput
+	return !c.closed && (c.away || c.session.Output().Len() > 0 || c.pause != command.NeedInput && c.pause != command.Closing)
 }
 
 // abort closes the socket now, and the session as soon as it can.
@@ -281,7 +298,7 @@ func (c *conn) drain() {
 // the connection's latest traffic too far back.
 func (c *conn) checkIdle(timeout time.Duration) {
 	switch {
-	case c.active || c.away || !c.eof && c.session.Passive():
+	case c.active, c.away, c.session.Output().Frame() != 0, !c.eof && c.session.Passive():
 		c.active, c.idleSince = false, time.Now()
 	case time.Since(c.idleSince) >= timeout:
 		c.abort()

@@ -33,14 +33,19 @@ func eachPath(t *testing.T, test func(t *testing.T, srv *harness.Server)) {
 	})
 }
 
+// startOnMemoryDisk starts a server whose log is on a disk that a test can stall.
+func startOnMemoryDisk(t *testing.T, over harness.Transport, args ...string) (*harness.Server, *faultfs.FS) {
+	disk := faultfs.New()
+	return over.StartBy(t, func(more ...string) *harness.Server {
+		more = append(more, "--appendonly", "yes")
+		return harness.StartWith(t, func(o *server.Options) { o.FS = disk }, append(more, args...)...)
+	}), disk
+}
+
 // startWithStalledLog starts a server, calls prepare, and from then on keeps the
 // log from committing until the stall is released.
 func startWithStalledLog(t *testing.T, over harness.Transport, prepare func(*harness.Client), args ...string) (*harness.Server, *faultfs.Stall) {
-	disk := faultfs.New()
-	srv := over.StartBy(t, func(more ...string) *harness.Server {
-		more = append(more, "--appendonly", "yes", "--appendfsync", "always")
-		return harness.StartWith(t, func(o *server.Options) { o.FS = disk }, append(more, args...)...)
-	})
+	srv, disk := startOnMemoryDisk(t, over, append(args, "--appendfsync", "always")...)
 	if prepare != nil {
 		prepare(srv.Dial(t))
 	}
@@ -54,7 +59,7 @@ func waitReached(t *testing.T, stall *faultfs.Stall) {
 	select {
 	case <-stall.Reached():
 	case <-time.After(harness.Patience):
-		t.Fatal("the log was never synced")
+		t.Fatal("the disk never came to the stall")
 	}
 }
 

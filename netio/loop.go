@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -112,6 +113,13 @@ type gnetLogger struct{ log *slog.Logger }
 
 func (g gnetLogger) Debugf(string, ...any)             {}
 func (g gnetLogger) Infof(string, ...any)              {}
-func (g gnetLogger) Warnf(format string, args ...any)  { g.log.Warn(fmt.Sprintf(format, args...)) }
 func (g gnetLogger) Errorf(format string, args ...any) { g.log.Error(fmt.Sprintf(format, args...)) }
 func (g gnetLogger) Fatalf(format string, args ...any) { g.Errorf(format, args...) }
+
+// Warnf drops the warning of an event on a closed socket. That is ordinary here,
+// since one client's event may close another that is later in the same round.
+func (g gnetLogger) Warnf(format string, args ...any) {
+	if !strings.Contains(format, "stale connection") {
+		g.log.Warn(fmt.Sprintf(format, args...))
+	}
+}

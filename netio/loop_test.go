@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"sluice/internal/config"
+	"sluice/internal/journal/faultfs"
 	"sluice/internal/server"
 	"sluice/test/harness"
 )
@@ -143,4 +144,23 @@ func TestStopDoesNotWaitForATLSHandshake(t *testing.T) {
 	harness.NewClient(t, later).Check("+PONG", "PING")
 	must(t, srv.Stop())
 	harness.NewClient(t, silent).ExpectClosed()
+}
+
+func TestClosingAClientWhoseEventIsStillToComeLogsNoWarning(t *testing.T) {
+	srv, disk := startOnMemoryDisk(t, harness.TCP, "--event-loops", "1", "--appendfsync", "no")
+	writer, victim := srv.Dial(t), dialWatched(t, srv)
+	victim.observer.Check("+PONG", "PING")
+	// While the loop is held up in a write, the next two events gather in one round.
+	stall := disk.Stall(faultfs.Write, ".log")
+	t.Cleanup(stall.Release)
+	writer.Send("RPUSH", "q", "a")
+	waitReached(t, stall)
+	victim.observer.Send("CLIENT", "KILL", "ID", victim.id)
+	victim.Send("PING")
+	stall.Release()
+	victim.observer.Expect(":1")
+	victim.waitGone(t)
+	if output := srv.Output(); strings.Contains(output, "stale") {
+		t.Fatalf("the log has:\n%s", output)
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"sluice/internal/journal/faultfs"
 	"sluice/test/harness"
 )
 
@@ -164,4 +165,49 @@ func TestKilledClientAndItsQueueShareEachElementExactlyOnce(t *testing.T) {
 			t.Fatal("the elements are out of order")
 		}
 	})
+}
+
+func TestBlockedSubscriberGetsTheMessagesThatCameWhileItsOutputWasFull(t *testing.T) {
+	eachPath(t, func(t *testing.T, srv *harness.Server) {
+		c := dialWatched(t, srv)
+		c.Do("HELLO", 3)
+		c.Do("SUBSCRIBE", "news")
+		c.Send("BLPOP", "q", 0)
+		srv.WaitBlocked(t, 1)
+		c.observer.Check(":1", "PUBLISH", "news", overflow)
+		c.waitForOutput(t)
+		c.observer.Check(":1", "PUBLISH", "news", "second")
+		c.Receive()
+		c.Expect(`>["message" "news" "second"]`)
+	})
+}
+
+func TestHalfClosedClientHearsHowItsSaveEnded(t *testing.T) {
+	harness.EachTransport(t, func(t *testing.T, over harness.Transport) {
+		srv, disk := startOnMemoryDisk(t, over, "--event-loops", "1")
+		stall := disk.Stall(faultfs.Create, ".snapshot.tmp")
+		t.Cleanup(stall.Release)
+		c, later := srv.Dial(t), srv.Dial(t)
+		c.SendRaw("SAVE\r\nECHO after\r\n")
+		waitReached(t, stall)
+		must(t, c.CloseWrite())
+		must(t, later.CloseWrite())
+		later.ExpectClosed()
+		stall.Release()
+		c.Expect("+OK")
+		c.Expect(`"after"`)
+		c.ExpectClosed()
+	})
+}
+
+func TestClientThatWaitsForTheLogIsNotIdle(t *testing.T) {
+	t.Parallel()
+	srv, stall := startWithStalledLog(t, harness.TCP, nil, "--event-loops", "1")
+	c, idle := srv.Dial(t), srv.Dial(t)
+	c.Send("RPUSH", "q", "a")
+	waitReached(t, stall)
+	idle.Check("+OK", "CONFIG", "SET", "timeout", 1)
+	idle.ExpectClosed()
+	stall.Release()
+	c.Expect(":1")
 }

@@ -48,14 +48,14 @@ func (w *plainWire) attach(socket gnet.Conn) bool {
 // has stopped sending or the connection has failed.
 func (w *plainWire) detached(eof bool) {
 	c := w.conn
-	lingers := eof && c.owesReplies() && w.takeSpare()
-	w.socket = nil
-	if !lingers {
-		c.abort()
-		return
+	if w.socket = nil; eof {
+		c.endInput() // which may write: gnet has yet to close w.fd
 	}
-	w.fd = descriptorOf(w.spare)
-	c.endInput()
+	if eof && c.owesReplies() && w.takeSpare() {
+		w.fd = descriptorOf(w.spare)
+	} else {
+		c.abort()
+	}
 }
 
 // detach takes the socket away from gnet.
@@ -126,6 +126,9 @@ func (w *plainWire) write(p []byte) (int, error) {
 }
 
 func (w *plainWire) hungUp() bool { return peerHasClosed(w.fd) }
+
+// inFlight is false for a Unix socket, whose writes go straight to the peer's queue.
+func (w *plainWire) inFlight() bool { return !w.conn.peer.Unix && hasUnacknowledged(w.fd) }
 
 func (w *plainWire) pauseReading() bool {
 	if w.socket != nil && w.takeSpare() {

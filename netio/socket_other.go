@@ -18,3 +18,7 @@ func peerHasClosed(fd int) bool {
 	n, _, err := unix.Recvfrom(fd, first[:], unix.MSG_PEEK)
 	return err == nil && n == 0 || errors.Is(err, unix.ECONNRESET)
 }
+
+// hasUnacknowledged has no portable way to know, so what the kernel has taken
+// counts as delivered.
+func hasUnacknowledged(int) bool { return false }

@@ -130,6 +130,8 @@ func (w *tlsWire) write(p []byte) (n int, err error) {
 
 func (w *tlsWire) hungUp() bool { return peerHasClosed(w.fd) }
 
+func (w *tlsWire) inFlight() bool { return hasUnacknowledged(w.fd) }
+
 // pauseReading has nothing to do: the reader waits after each delivery.
 func (w *tlsWire) pauseReading() bool { return true }
 
