@@ -5,7 +5,8 @@ import (
 	"io"
 	"log/slog"
 	"os"
-	"time"
+	"os/signal"
+	"syscall"
 
 	"sluice/internal/config"
 	"sluice/internal/process"
@@ -28,10 +29,14 @@ func serve(settings *config.Settings) error {
 	log := slog.New(slog.NewTextHandler(output, &slog.HandlerOptions{Level: &level}))
 
 	process.Tune(settings.EventLoops)
+	// Neither a closed terminal nor a message that nobody reads may end the process.
+	signal.Ignore(syscall.SIGHUP, syscall.SIGPIPE)
 	signalled, stopListening := untilSignal()
 	defer stopListening()
 	var governor *process.Governor
-	followSettings := func(srv *server.Server) {
+	var removePidFile func()
+	prepare := func(srv *server.Server) {
+		removePidFile = writePidFile(settings.PidFile, log)
 		governor = process.GovernMemory(srv.UsedMemory, settings.MaxMemory)
 		srv.Settings().OnChange(func(next *config.Settings) error {
 			level.Set(next.LogLevel)
@@ -39,12 +44,12 @@ func serve(settings *config.Settings) error {
 			return nil
 		})
 	}
-	srv, err := start(signalled.Done(), server.Options{Settings: settings, Logger: log, Loaded: followSettings})
+	srv, err := start(signalled.Done(), server.Options{Settings: settings, Logger: log, Loaded: prepare})
 	if srv == nil {
 		return err
 	}
 	defer governor.Stop()
-	defer writePidFile(settings.PidFile, log)()
+	defer removePidFile()
 
 	if err := srv.Wait(signalled.Done()); err != nil {
 		log.Error("exiting", "error", err)
@@ -60,30 +65,30 @@ func serve(settings *config.Settings) error {
 }
 
 // start is server.Start, but gives up on a long load when interrupted, and then
-// returns neither a server nor an error. Exiting in the middle of one is safe.
+// returns neither a server nor an error. No client is ever served in that case,
+// so the process may simply exit.
 func start(interrupted <-chan struct{}, options server.Options) (*server.Server, error) {
-	type result struct {
-		server *server.Server
-		err    error
+	loaded, done := make(chan struct{}), make(chan struct{})
+	prepare := options.Loaded
+	options.Loaded = func(srv *server.Server) {
+		loaded <- struct{}{} // waits for good if the load was given up
+		prepare(srv)
 	}
-	done := make(chan result, 1)
+	var srv *server.Server
+	var err error
 	go func() {
-		srv, err := server.Start(options)
-		done <- result{srv, err}
+		defer close(done)
+		srv, err = server.Start(options)
 	}()
 	select {
-	case r := <-done:
-		return r.server, r.err
 	case <-interrupted:
-	}
-	const almostReady = 250 * time.Millisecond // clients may be connected already
-	select {
-	case r := <-done:
-		return r.server, r.err
-	case <-time.After(almostReady):
 		options.Logger.Info("stopped while loading")
 		return nil, nil
+	case <-loaded:
+		<-done
+	case <-done:
 	}
+	return srv, err
 }
 
 // writePidFile only warns of a failure, as Redis does, since stock files name

@@ -1,6 +1,8 @@
 package production
 
 import (
+	"fmt"
+	"os"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -74,4 +76,34 @@ func TestShutdownEndsAScriptThatNeverWouldAndDropsItsWrites(t *testing.T) {
 	p.Signal(t, syscall.SIGTERM)
 	expectCleanExit(t, p)
 	p.Restart(t).Dial(t).Check(`["kept"]`, "LRANGE", "q", 0, -1)
+}
+
+// Ctrl-C on "sluice 2>&1 | tee" ends the reader of the messages too.
+func TestShutdownIsOrderlyWhenNobodyReadsTheMessages(t *testing.T) {
+	pipe := filepath.Join(t.TempDir(), "pipe")
+	must(t, syscall.Mkfifo(pipe, 0o600))
+	reader, err := os.OpenFile(pipe, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	must(t, err)
+	p := harness.Launch(t, "sh", "-c", `pipe=$1; shift; exec "$@" 2>"$pipe"`, "sh", pipe, harness.Binary(t))
+	must(t, reader.Close())
+	p.Signal(t, syscall.SIGTERM)
+	expectCleanExit(t, p)
+}
+
+func TestSIGHUPIsIgnored(t *testing.T) {
+	p := harness.Spawn(t)
+	p.Signal(t, syscall.SIGHUP)
+	p.Dial(t).Check("+PONG", "PING")
+	p.Signal(t, syscall.SIGTERM)
+	expectCleanExit(t, p)
+}
+
+func TestPidFileIsWrittenBeforeAnyClientIsServed(t *testing.T) {
+	pidFile := filepath.Join(t.TempDir(), "pid")
+	p := harness.Spawn(t, "--pidfile", pidFile)
+	text, err := os.ReadFile(pidFile)
+	must(t, err)
+	if want := fmt.Sprintln(p.Pid()); string(text) != want {
+		t.Fatalf("the pidfile has %q, want %q", text, want)
+	}
 }
