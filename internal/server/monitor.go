@@ -48,8 +48,10 @@ var errStalled = errors.New("a script is keeping the server busy")
 
 func (m *monitor) Health() error {
 	s := m.server
-	if s.store != nil && s.store.Fault() != nil {
-		return fmt.Errorf("the log takes no writes: %w", s.store.Fault().Err)
+	if s.store != nil {
+		if fault := s.store.Fault(); fault != nil {
+			return fmt.Errorf("the log takes no writes: %w", fault.Err)
+		}
 	}
 	if s.commands.Busy() {
 		return errStalled
