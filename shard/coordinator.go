@@ -28,7 +28,7 @@ type Client interface {
 type Want Kind
 
 // Room is the want of those who wait to write to a key. They are offered it
-// after every change, oldest first, until one declines.
+// after every change, oldest first, until a connection declines.
 const Room = Want(KindNone)
 
 // An Outcome is how a wait ended.
@@ -230,33 +230,48 @@ func (tx *Tx) Finish() (frame uint64) {
 	for ; tx.dated < len(tx.woken); tx.dated++ {
 		tx.woken[tx.dated].Frame = frame
 	}
-	tx.timed = false
+	tx.timed, tx.CountHits = false, false
 	return frame
 }
 
 func (tx *Tx) serveReady() {
-	tx.CountHits, tx.timed = false, false // the unit may have been a long one
-	for i := 0; i < len(tx.ready); i++ {  // serving a move appends to tx.ready
+	tx.timed = false                     // the unit may have been a long one
+	for i := 0; i < len(tx.ready); i++ { // serving a move appends to tx.ready
 		t, want := tx.ready[i].ties, tx.ready[i].want
 		*t.signalled(want) = false
 		if tx.engine.Suspended() {
 			continue // serving is writing; Resume signals every key again
 		}
 		if want == Room {
-			for t.producers.head != nil && tx.offer(t.producers.head.waiter, t.entry) {
-			}
-			continue
-		}
-		for l := t.consumers.head; l != nil && t.entry.kind != KindNone; {
-			w, next := l.waiter, l.next
-			if w.want == Want(t.entry.kind) {
-				tx.offer(w, t.entry)
-			}
-			l = next
+			tx.serveProducers(t)
+		} else {
+			tx.serveConsumers(t)
 		}
 	}
 	clear(tx.ready)
 	tx.ready = tx.ready[:0]
+}
+
+// serveProducers goes past a lane that declines: the key holds another type,
+// which those behind it must be told.
+func (tx *Tx) serveProducers(t *ties) {
+	for l := t.producers.head; l != nil; {
+		w, next := l.waiter, l.next
+		if !tx.offer(w, t.entry) && !w.internal {
+			return
+		}
+		l = next
+	}
+}
+
+func (tx *Tx) serveConsumers(t *ties) {
+	for l := t.consumers.head; l != nil && t.entry.kind != KindNone; {
+		w, next := l.waiter, l.next
+		if w.want == Want(t.entry.kind) {
+			tx.offer(w, t.entry)
+		}
+		l = next
+	}
 }
 
 // offer lets w try a key, and reports whether its wait has ended.
@@ -264,7 +279,7 @@ func (tx *Tx) offer(w *Waiter, e *entry) bool {
 	if w.abandoned.Load() {
 		return tx.Cancel(w, Cancelled)
 	}
-	tx.DB = int(e.db)
+	tx.DB, tx.CountHits = int(e.db), false
 	if !w.Client.Serve(tx, e.key) {
 		return false
 	}

@@ -25,6 +25,21 @@ func TestResetStatStartsTheCountsAgain(t *testing.T) {
 	}
 }
 
+func TestAnElementFallingDueIsNotAKeyspaceMiss(t *testing.T) {
+	srv := harness.Start(t, "--shards", "1", "--shard-inline", "no") // reads and timers share a goroutine
+	c := srv.Dial(t)
+	waiter := srv.Dial(t)
+	waiter.Send("BLPOP", "q", 0)
+	srv.WaitBlocked(t, 1)
+	c.SendRaw("Q.PUSH q RIGHT DELAY 1 ELEMENTS a\r\nGET missing\r\n")
+	c.Expect(":1")
+	c.Expect("nil")
+	waiter.Expect(`["q" "a"]`)
+	if misses := srv.InfoInt(t, "keyspace_misses"); misses != 1 {
+		t.Errorf("%d misses, want only that of GET", misses)
+	}
+}
+
 func TestLastSaveIsNoEarlierThanTheLatestSave(t *testing.T) {
 	c := harness.Start(t, "--appendonly", "yes").Dial(t)
 	before := time.Now().Unix()
