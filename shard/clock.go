@@ -70,9 +70,13 @@ func (tx *Tx) Present() int64 {
 // arrival times of list elements are taken from the latest reading.
 func (tx *Tx) Refresh() time.Time {
 	tx.now, tx.timed = time.Now(), false
-	tx.stamp = stampAt(tx.now.UnixMilli())
+	tx.Restamp(tx.now)
 	return tx.now
 }
+
+// Restamp sets the arrival time of the list elements that follow, and leaves
+// [Tx.Time] alone. Call it after whatever may have taken long.
+func (tx *Tx) Restamp(now time.Time) { tx.stamp = stampAt(now.UnixMilli()) }
 
 // Arrival times of list elements count half-seconds since 2020.
 const (

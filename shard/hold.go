@@ -30,7 +30,7 @@ const borrowSpins = 512
 type Tx struct {
 	// DB is the database in which keys are looked up.
 	DB int
-	// CountHits makes look-ups count as keyspace hits and misses.
+	// CountHits makes look-ups count as keyspace hits and misses, until the unit ends.
 	CountHits bool
 
 	engine   *Engine
@@ -135,7 +135,7 @@ func (tx *Tx) acquire(need Mask) Status {
 	}
 	for s := range tx.engine.in(need &^ tx.held) {
 		if !tx.borrower {
-			s.hold.Lock()
+			tx.lock(s)
 		} else if !s.lend() {
 			tx.busy = s
 			tx.unlock()
@@ -153,6 +153,14 @@ func (tx *Tx) acquire(need Mask) Status {
 		tx.only = tx.engine.shards[need.lowest()]
 	}
 	return Held
+}
+
+// lock takes a shard, however long that takes.
+func (tx *Tx) lock(s *shard) {
+	if !s.hold.TryLock() {
+		s.hold.Lock()
+		tx.Restamp(time.Now())
+	}
 }
 
 // lend gives an idle shard to an event loop.

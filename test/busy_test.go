@@ -122,3 +122,31 @@ func TestStopEndsAScriptThatATransactionHasYetToStart(t *testing.T) {
 		t.Fatal(err)
 	}
 }
+
+func TestALongScriptDoesNotAgeTheElementsPushedAtItsEndOrBehindIt(t *testing.T) {
+	p := harness.Spawn(t, "--shards", "8")
+	runner, mover := p.Dial(t), p.Dial(t)
+	mover.Send("BLMOVE", "source", "moved", "LEFT", "LEFT", 0)
+	p.WaitBlocked(t, 1)
+	script := "redis.call('RPUSH', 'source', 'v') redis.log(redis.LOG_WARNING, 'spinning') " + spinFor +
+		"redis.call('RPUSH', 'scripted', 'v') return math.floor(stop)"
+	runner.SendRaw(string(harness.AppendCommand(harness.AppendCommand(nil, "EVAL", script, 0, 1300), "RPUSH", "pipelined", "v")))
+	p.WaitOutput(t, "spinning")
+	kept := map[string]*harness.Client{"a": p.Dial(t), "b": p.Dial(t), "c": p.Dial(t), "d": p.Dial(t)}
+	for key, c := range kept { // on several shards, whose goroutines wait for the script
+		c.Send("RPUSH", key, "v")
+	}
+	stop := int64(runner.Receive().Int())
+	runner.Expect(":1")
+	keys := []string{"moved", "scripted", "pipelined"}
+	for key, c := range kept {
+		c.Expect(":1")
+		keys = append(keys, key)
+	}
+	for _, key := range keys {
+		oldest := int64(runner.Do("Q.STAT", key).Elems[9].Int())
+		if most := time.Now().UnixMilli() - stop; oldest > most+1000 {
+			t.Errorf("%s is said to be %d ms old, but is at most %d", key, oldest, most)
+		}
+	}
+}

@@ -181,6 +181,7 @@ func (r *Runner) invoke(c *call, size int) {
 		start := time.Since(r.clock)
 		err = c.invoke()
 		took := time.Since(r.clock) - start
+		r.tx.Restamp(r.clock.Add(start + took))
 		stats.record(took, always)
 		if 0 <= threshold && threshold <= took {
 			r.server.slowlog.add(c, took, r.settings.SlowlogMaxLen)

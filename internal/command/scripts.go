@@ -198,6 +198,9 @@ func (h *scriptHost) Call(args [][]byte, resp3 bool) []byte {
 	if cmd, err := h.admit(args); err != nil {
 		h.reply.Error(err.Error())
 	} else {
+		if cmd.flags.has(write) {
+			h.outer.tx.Restamp(time.Now()) // the script may have run for long
+		}
 		h.call.reply = &h.reply
 		h.outer.invokeNested(&h.call, cmd, args)
 	}
@@ -214,10 +217,10 @@ func (h *scriptHost) admit(args [][]byte) (*command, error) {
 		return nil, replyError("ERR Wrong number of args calling Redis command from script")
 	case cmd.flags.has(noScript):
 		return nil, replyError("ERR This Redis command is not allowed from script")
+	case h.readOnly && (cmd.flags.has(write) || cmd == publishCommand):
+		return nil, replyError("ERR Write commands are not allowed from read-only scripts.")
 	case !cmd.flags.has(write) || h.wrote: // a script that has begun to write must be able to finish
 		return cmd, nil
-	case h.readOnly:
-		return nil, replyError("ERR Write commands are not allowed from read-only scripts.")
 	case server.engine.Suspended():
 		return nil, server.errLog()
 	case h.outOfMemory && cmd.flags.has(grows):

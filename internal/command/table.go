@@ -13,8 +13,8 @@ var table []*command
 // index finds a command by name, by open addressing.
 var index [1024]*command
 
-// The dispatcher must recognise these two.
-var execCommand, selectCommand *command
+// The dispatcher and scripts must recognise these.
+var execCommand, selectCommand, publishCommand *command
 
 // The table is built here because some of its functions look commands up.
 func init() {
@@ -41,7 +41,7 @@ func init() {
 			register(&command{spec: s, id: len(table), upper: strings.ToUpper(s.name), group: group.name})
 		}
 	}
-	execCommand, selectCommand = find([]byte("exec")), find([]byte("select"))
+	execCommand, selectCommand, publishCommand = find([]byte("exec")), find([]byte("select")), find([]byte("publish"))
 }
 
 func register(c *command) {
