@@ -47,11 +47,19 @@ func (o *Output) Returnable() (offset int, ok bool) {
 }
 
 // putBack undoes the pops whose replies were not sent, latest first. It reports
-// false if that must wait for the log to recover. All shards are held.
+// false if that must wait for the log to recover, which a stopping server cannot
+// do. All shards are held.
 func (o *Output) putBack(tx *shard.Tx) bool {
 	o.Ready() // forgets the receipts of pops that the log has undone
 	if len(o.receipts) > 0 && o.server.engine.Suspended() {
-		return false
+		if !o.server.stopping.Load() {
+			return false
+		}
+		for _, r := range o.receipts {
+			o.server.log.Error("lost what was popped for a closed connection: the log takes no writes, and the server is stopping",
+				"key", echo(textsOf(o.writer.Buf[r.start:r.stop])[0]))
+		}
+		o.receipts = nil
 	}
 	for _, r := range slices.Backward(o.receipts) {
 		texts := textsOf(o.writer.Buf[r.start:r.stop])

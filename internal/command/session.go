@@ -122,7 +122,7 @@ func (r *Runner) Close(s *Session) Pause {
 		}
 		s.unwatchAll(r.tx)
 		r.server.hub.leave(s)
-		if !s.out.putBack(r.tx) && !r.server.stopping.Load() {
+		if !s.out.putBack(r.tx) {
 			return Later
 		}
 	}

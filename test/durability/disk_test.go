@@ -116,6 +116,20 @@ func testUndo(t *testing.T, policy, reason string, fail func(*faultfs.FS)) {
 	reopen(t, after, 3, wantState)
 }
 
+func TestStoppingOnAFailedDiskNamesTheQueueThatLostAnElement(t *testing.T) {
+	disk := faultfs.New()
+	srv := startOn(t, disk, "--shutdown-timeout", "1")
+	c, deaf := srv.Dial(t), srv.Dial(t)
+	c.Check(":1", "RPUSH", "jobs", strings.Repeat("x", 8<<20)) // more than a socket takes
+	deaf.Send("BLPOP", "jobs", 0)
+	harness.WaitUntil(t, "the pop is committed", func() bool { return c.Do("LLEN", "jobs").Matches(":0") })
+	disk.Inject(faultfs.Fault{Op: faultfs.Write})
+	wantText(t, c.Do("RPUSH", "q", "refused").String(), refusal)
+	c.Close()
+	_ = srv.Stop() // the disk's error, or none
+	wantText(t, srv.Output(), "lost what was popped", "key=jobs")
+}
+
 // The file system forgets what a failed sync was for, as Linux does, so a server
 // that only tried again would lose the first push to the power loss.
 func TestFailedBackgroundSyncIsMendedByASnapshotAndNotRetried(t *testing.T) {
