@@ -87,7 +87,7 @@ func table() []row {
 			{name: "redis-benchmark-1", title: "redis-benchmark RPUSH, LPOP, no pipeline", measure: redisBenchmark(1, 100_000)},
 			{name: "redis-benchmark-16", title: "redis-benchmark RPUSH, LPOP, pipeline 16", measure: redisBenchmark(16, million)},
 		}),
-		group("memory", func(*row) {}, []row{
+		group("memory", nil, []row{
 			{name: "memory-element", title: "an element of a list of 5 million", measure: resident(5*million, fill(1, 5*million))},
 			{name: "memory-list", title: "a one-element list, of a million", measure: resident(million, fill(million, 1))},
 			{name: "memory-client", title: "a blocked client, of 5,000", measure: residentPerWaiter(5000)},
