@@ -124,7 +124,7 @@ func TestStopEndsAScriptThatATransactionHasYetToStart(t *testing.T) {
 }
 
 func TestALongScriptDoesNotAgeTheElementsPushedAtItsEndOrBehindIt(t *testing.T) {
-	p := harness.Spawn(t, "--shards", "8")
+	p := harness.Spawn(t, "--shards", "8", "--busy-reply-threshold", "0") // those behind it wait, however slow the machine
 	runner, mover := p.Dial(t), p.Dial(t)
 	mover.Send("BLMOVE", "source", "moved", "LEFT", "LEFT", 0)
 	p.WaitBlocked(t, 1)
