@@ -78,7 +78,7 @@ func (h *harness) profileRow(ctx context.Context, r row) error {
 	if err != nil {
 		return err
 	}
-	defer func() { c.Close() }() // A step may replace c.Server.
+	defer func() { c.Close() }() // A step may replace c.Process.
 	save := func(kind, page string) error {
 		profile, err := c.get("/debug/pprof/" + page)
 		if err != nil {

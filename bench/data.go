@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"time"
 
+	"sluice/bench/launch"
 	"sluice/bench/load"
-	"sluice/bench/process"
 )
 
 // fill makes lists of distinct elements, which a peer cannot compress away.
@@ -115,7 +115,7 @@ func rewriteStall(c *contender) error {
 	}
 	element := load.Element(0, size)
 	probe := func(p *prober, until time.Time) error {
-		return process.Await("compaction to end", func() (bool, error) {
+		return launch.Await("compaction to end", func() (bool, error) {
 			if err := errors.Join(p.do(c, "RPUSH", load.Key(0), element), p.do(c, "LPOP", load.Key(0))); err != nil {
 				return false, err
 			}
@@ -152,7 +152,7 @@ func (c *contender) rewriting() (bool, error) {
 // awaitRewrite waits out a compaction, which would share the core with the
 // other server's turn.
 func (c *contender) awaitRewrite() error {
-	return process.Await("compaction to end", func() (bool, error) {
+	return launch.Await("compaction to end", func() (bool, error) {
 		rewriting, err := c.rewriting()
 		return !rewriting, err
 	})

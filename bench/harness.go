@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"sluice/bench/process"
+	"sluice/bench/launch"
 	"sluice/bench/report"
 )
 
@@ -29,9 +29,9 @@ type harness struct {
 
 // contender is one server in a row, and what has been measured of it.
 type contender struct {
-	*process.Server
+	*launch.Process
 	report.Side
-	spec      process.Spec
+	spec      launch.Spec
 	role      role
 	sluice    bool // it has the Q commands
 	adminPort int  // or 0
@@ -52,7 +52,7 @@ const (
 type step func(*contender) error
 
 func newHarness(o options) (*harness, error) {
-	cpus, err := process.CPUs()
+	cpus, err := launch.CPUs()
 	if err != nil {
 		return nil, err
 	}
@@ -127,7 +127,7 @@ func (h *harness) measure(ctx context.Context, r row) (report.Row, error) {
 		if err != nil {
 			return result, err
 		}
-		defer func() { c.Close() }() // A step may replace c.Server.
+		defer func() { c.Close() }() // A step may replace c.Process.
 		all, *sides[role] = append(all, c), c.Side
 	}
 
@@ -180,7 +180,7 @@ func (h *harness) start(r row, role role) (c *contender, err error) {
 	if r.unpinned {
 		serverCPUs, loadCPUs = h.cpus, h.cpus
 	}
-	if err := process.Confine(loadCPUs); err != nil {
+	if err := launch.Confine(loadCPUs); err != nil {
 		return nil, err
 	}
 
@@ -189,7 +189,7 @@ func (h *harness) start(r row, role role) (c *contender, err error) {
 		flags = []string{"--save", "", "--appendonly", "yes", "--appendfsync", r.fsync}
 	}
 	flags = append(flags, strings.Fields(r.bothFlags)...)
-	c.spec = process.Spec{Binary: h.peer, Flags: flags, Env: r.env, CPUs: serverCPUs}
+	c.spec = launch.Spec{Binary: h.peer, Flags: flags, Env: r.env, CPUs: serverCPUs}
 	switch {
 	case role == ceiling:
 		c.spec.Binary, c.spec.Flags = filepath.Join(h.bin, "ceiling"), []string{"--element-size", strconv.Itoa(r.ceiling)}
@@ -197,13 +197,13 @@ func (h *harness) start(r row, role role) (c *contender, err error) {
 		c.spec.Binary, c.spec.Flags = h.server, slices.Concat(flags, strings.Fields(r.flags), strings.Fields(h.flags))
 	}
 	if role == subject && r.admin {
-		if c.adminPort, err = process.FreePort(); err != nil {
+		if c.adminPort, err = launch.FreePort(); err != nil {
 			return nil, err
 		}
 		c.spec.Flags = append(c.spec.Flags, "--admin-port", strconv.Itoa(c.adminPort))
 	}
 
-	if c.Server, err = process.Start(c.spec); err != nil {
+	if c.Process, err = launch.Start(c.spec); err != nil {
 		return nil, err
 	}
 	if err := c.identify(); err != nil {
@@ -236,17 +236,17 @@ func (c *contender) identify() error {
 
 // renew replaces the server with a new, empty one.
 func (c *contender) renew() error {
-	server, err := process.Start(c.spec)
+	server, err := launch.Start(c.spec)
 	if err == nil {
 		c.Close()
-		c.Server = server
+		c.Process = server
 	}
 	return err
 }
 
 // awaitInfo waits until a field of an INFO section has a value.
 func (c *contender) awaitInfo(section, field string, want int) error {
-	return process.Await(fmt.Sprintf("%s to be %d", field, want), func() (bool, error) {
+	return launch.Await(fmt.Sprintf("%s to be %d", field, want), func() (bool, error) {
 		info, err := c.Conn.Info(section)
 		if err == nil && info[field] == "" {
 			err = fmt.Errorf("INFO has no %s", field)

@@ -11,14 +11,14 @@ import (
 
 	"github.com/HdrHistogram/hdrhistogram-go"
 
+	"sluice/bench/launch"
 	"sluice/bench/load"
-	"sluice/bench/process"
 )
 
 func milliseconds(d time.Duration) float64 { return d.Seconds() * 1e3 }
 
 // prober remembers the longest that a request has waited. Requests sent a
-// millisecond apart, as process.Await does, can miss that much of a stall.
+// millisecond apart, as launch.Await does, can miss that much of a stall.
 type prober struct{ longest time.Duration }
 
 func (p *prober) note(sent time.Time) { p.longest = max(p.longest, time.Since(sent)) }
@@ -177,7 +177,7 @@ func (d deferral) burst(c *contender) error {
 	}
 	time.Sleep(time.Until(due) - 20*time.Millisecond)
 	var p prober
-	err := process.Await("a million elements to arrive", func() (bool, error) {
+	err := launch.Await("a million elements to arrive", func() (bool, error) {
 		defer p.note(time.Now())
 		n, err := c.Conn.Int("LLEN", pendingKey)
 		return n == million, err

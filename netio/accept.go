@@ -22,14 +22,14 @@ const (
 )
 
 // Serve accepts connections from l, with TLS unless secure is nil, until
-// [Server.StopAccepting] closes it.
-func (s *Server) Serve(l net.Listener, secure *tls.Config) {
+// [Network.StopAccepting] closes it.
+func (n *Network) Serve(l net.Listener, secure *tls.Config) {
 	if secure != nil {
 		secure = secure.Clone()
 		secure.DynamicRecordSizingDisabled = true // see tlsRecordSize
 	}
-	s.listeners = append(s.listeners, l)
-	s.accepting.Go(func() {
+	n.listeners = append(n.listeners, l)
+	n.accepting.Go(func() {
 		failing := false
 		for {
 			socket, err := l.Accept()
@@ -37,10 +37,10 @@ func (s *Server) Serve(l net.Listener, secure *tls.Config) {
 			case errors.Is(err, net.ErrClosed):
 				return
 			case err == nil:
-				s.admit(socket, secure)
+				n.admit(socket, secure)
 			default:
 				if !failing {
-					s.Logger.Warn("cannot accept connections; trying again", "error", err)
+					n.Logger.Warn("cannot accept connections; trying again", "error", err)
 				}
 				time.Sleep(acceptPause)
 			}
@@ -49,48 +49,48 @@ func (s *Server) Serve(l net.Listener, secure *tls.Config) {
 	})
 }
 
-func (s *Server) admit(socket net.Conn, secure *tls.Config) {
-	settings := s.Settings.Current()
+func (n *Network) admit(socket net.Conn, secure *tls.Config) {
+	settings := n.Settings.Current()
 	refusal := ""
-	if s.clients.Add(1) > int64(settings.MaxClients) {
+	if n.clients.Add(1) > int64(settings.MaxClients) {
 		refusal = errMaxClients
 	} else if settings.ProtectedMode && settings.RequirePass == "" && !isLocal(socket.RemoteAddr()) {
 		refusal = errProtected
 	}
 	if refusal != "" {
-		s.refuse(socket, refusal)
+		n.refuse(socket, refusal)
 		return
 	}
 	keepAlive(socket, settings.TCPKeepAlive)
 
-	c := s.leastLoaded().newConn(peerOf(socket))
+	c := n.leastLoaded().newConn(peerOf(socket))
 	if secure != nil {
-		s.background.Go(func() { s.serveTLS(c, socket, secure) })
+		n.background.Go(func() { n.serveTLS(c, socket, secure) })
 		return
 	}
 	c.wire = &plainWire{conn: c}
 	// gnet reports no error if its poller refuses the socket.
 	if _, err := c.loop.client.EnrollContext(socket, c); err != nil || c.session == nil {
-		s.Logger.Warn("cannot take a connection", "error", err)
+		n.Logger.Warn("cannot take a connection", "error", err)
 		c.loop.forget()
 	}
 }
 
 // refuse answers in the clear even on the TLS port, as Redis does: a refusal
 // must not cost a handshake.
-func (s *Server) refuse(socket net.Conn, reply string) {
-	s.clients.Add(-1)
-	s.Commands.CountRefused()
+func (n *Network) refuse(socket net.Conn, reply string) {
+	n.clients.Add(-1)
+	n.Commands.CountRefused()
 	_, _ = socket.Write([]byte(reply)) // it fits a new socket's buffer, and nobody else need know if it fails
 	socket.Close()
 }
 
-func (s *Server) serveTLS(c *conn, socket net.Conn, config *tls.Config) {
+func (n *Network) serveTLS(c *conn, socket net.Conn, config *tls.Config) {
 	w := newTLSWire(c, socket, config)
-	ctx, cancel := context.WithTimeout(s.stopping, handshakeTimeout)
+	ctx, cancel := context.WithTimeout(n.stopping, handshakeTimeout)
 	defer cancel()
 	if err := w.handshake(ctx); err != nil {
-		s.Logger.Debug("TLS handshake failed", "addr", c.peer.Addr, "error", err)
+		n.Logger.Debug("TLS handshake failed", "addr", c.peer.Addr, "error", err)
 		socket.Close()
 		c.loop.forget()
 		return
@@ -100,9 +100,9 @@ func (s *Server) serveTLS(c *conn, socket net.Conn, config *tls.Config) {
 	w.read()
 }
 
-func (s *Server) leastLoaded() *loop {
-	least := s.loops[0]
-	for _, l := range s.loops[1:] {
+func (n *Network) leastLoaded() *loop {
+	least := n.loops[0]
+	for _, l := range n.loops[1:] {
 		if l.load.Load() < least.load.Load() {
 			least = l
 		}

@@ -64,7 +64,7 @@ type conn struct {
 }
 
 func (c *conn) open() {
-	c.session = c.loop.server.Commands.NewSession(c, c.peer, &c.loop.pool)
+	c.session = c.loop.network.Commands.NewSession(c, c.peer, &c.loop.pool)
 	c.loop.conns[c] = struct{}{}
 	c.active = true
 }
@@ -116,7 +116,7 @@ func (c *conn) run(r *command.Runner) {
 
 // Run implements shard.Job.
 func (c *conn) Run(tx *shard.Tx) {
-	c.run(c.loop.server.Commands.ShardRunner(tx))
+	c.run(c.loop.network.Commands.ShardRunner(tx))
 	c.returned.Store(true)
 	c.loop.post(c)
 }
@@ -202,7 +202,7 @@ func (c *conn) mayClose() bool {
 	}
 	// A client cannot know that the server is stopping, and a request that meets a
 	// closed socket makes the kernel drop the replies in it. Drain asks again.
-	return c.loop.server.stopping.Err() == nil || !c.wire.inFlight()
+	return c.loop.network.stopping.Err() == nil || !c.wire.inFlight()
 }
 
 // flush writes the replies that may leave.
@@ -236,7 +236,7 @@ func (c *conn) flush() {
 // sender is slowed. Where it waits for the client itself, to be served or to
 // read its replies, that could be a deadlock, so there is a limit instead.
 func (c *conn) limitInput() {
-	waiting, limit := c.carried+c.arrived.len(), c.loop.server.Settings.Current().ClientQueryBufferLimit
+	waiting, limit := c.carried+c.arrived.len(), c.loop.network.Settings.Current().ClientQueryBufferLimit
 	serversFault := c.away
 	if !c.away {
 		waiting = c.input.len()
@@ -255,7 +255,7 @@ func (c *conn) limitInput() {
 		c.wire.resumeReading()
 	}
 	if int64(waiting) > limit && !c.unread {
-		c.loop.server.Logger.Warn("closing a client that is over client-query-buffer-limit", "addr", c.peer.Addr)
+		c.loop.network.Logger.Warn("closing a client that is over client-query-buffer-limit", "addr", c.peer.Addr)
 		if !c.away {
 			c.session.Fail(fmt.Sprintf("ERR Protocol error: input is over client-query-buffer-limit (%d)", limit))
 			c.flush()

@@ -21,15 +21,15 @@ import (
 type loop struct {
 	gnet.BuiltinEventEngine
 
-	server *Server
-	client *gnet.Client
-	tx     *shard.Tx
-	runner *command.Runner
-	pool   bytebufferpool.Pool // for any goroutine
-	load   atomic.Int64        // connections given to the loop; likewise
-	conns  map[*conn]struct{}
+	network *Network
+	client  *gnet.Client
+	tx      *shard.Tx
+	runner  *command.Runner
+	pool    bytebufferpool.Pool // for any goroutine
+	load    atomic.Int64        // connections given to the loop; likewise
+	conns   map[*conn]struct{}
 
-	bell *bell
+	waker *waker
 	round
 }
 
@@ -40,13 +40,13 @@ const readSize = 128 << 10
 // gnetStart serialises gnet.NewClient and Start, which touch a global logger.
 var gnetStart sync.Mutex
 
-func startLoop(s *Server) (l *loop, err error) {
-	l = &loop{server: s, tx: s.Engine.NewBorrower(), conns: map[*conn]struct{}{}}
+func startLoop(n *Network) (l *loop, err error) {
+	l = &loop{network: n, tx: n.Engine.NewBorrower(), conns: map[*conn]struct{}{}}
 	l.ready.mark, l.yielded.mark, l.outbox.mark, l.gated.mark = 1, 2, 4, 8
-	l.runner = s.Commands.NewRunner(l.tx)
+	l.runner = n.Commands.NewRunner(l.tx)
 
 	gnetStart.Lock()
-	l.client, err = gnet.NewClient(l, gnet.WithNumEventLoop(1), gnet.WithReadBufferCap(readSize), gnet.WithLogger(gnetLogger{s.Logger}))
+	l.client, err = gnet.NewClient(l, gnet.WithNumEventLoop(1), gnet.WithReadBufferCap(readSize), gnet.WithLogger(gnetLogger{n.Logger}))
 	if err == nil {
 		err = l.client.Start()
 	}
@@ -54,7 +54,7 @@ func startLoop(s *Server) (l *loop, err error) {
 	if err != nil {
 		return nil, fmt.Errorf("starting an event loop: %w", err)
 	}
-	if l.bell, err = hangBell(l.client); err != nil {
+	if l.waker, err = newWaker(l.client); err != nil {
 		return nil, errors.Join(fmt.Errorf("starting an event loop: %w", err), l.client.Stop())
 	}
 	return l, nil
@@ -63,7 +63,7 @@ func startLoop(s *Server) (l *loop, err error) {
 func (l *loop) close() error {
 	gnetStart.Lock()
 	defer gnetStart.Unlock()
-	return errors.Join(l.client.Stop(), l.bell.close())
+	return errors.Join(l.client.Stop(), l.waker.close())
 }
 
 // newConn and forget may be called from any goroutine.
@@ -74,7 +74,7 @@ func (l *loop) newConn(peer command.Peer) *conn {
 
 func (l *loop) forget() {
 	l.load.Add(-1)
-	l.server.clients.Add(-1)
+	l.network.clients.Add(-1)
 }
 
 // OnOpen implements gnet.EventHandler.
@@ -94,7 +94,7 @@ func (l *loop) OnTraffic(socket gnet.Conn) gnet.Action {
 		c.receive(data)
 		l.endEvent()
 	} else {
-		l.endRound() // the bell
+		l.endRound() // the waker
 	}
 	return gnet.None
 }

@@ -64,7 +64,7 @@ func (w *plainWire) detach() {
 		w.socket = nil
 		socket.SetContext(nil)
 		if err := socket.EventLoop().Close(socket); err != nil {
-			w.conn.loop.server.Logger.Warn("cannot close a socket", "error", err)
+			w.conn.loop.network.Logger.Warn("cannot close a socket", "error", err)
 		}
 	}
 }
@@ -76,7 +76,7 @@ func (w *plainWire) duplicate() (net.Conn, error) {
 	}
 	socket, err := adopt(fd)
 	if err == nil {
-		keepAlive(socket, w.conn.loop.server.Settings.Current().TCPKeepAlive) // adopting resets it
+		keepAlive(socket, w.conn.loop.network.Settings.Current().TCPKeepAlive) // adopting resets it
 	}
 	return socket, err
 }
@@ -87,7 +87,7 @@ func (w *plainWire) takeSpare() bool {
 		if w.spare, err = w.duplicate(); err != nil {
 			return false // callers have a way to do without
 		}
-		w.conn.loop.server.spares.Add(1)
+		w.conn.loop.network.spares.Add(1)
 	}
 	return true
 }
@@ -95,7 +95,7 @@ func (w *plainWire) takeSpare() bool {
 func (w *plainWire) dropSpare() {
 	w.spare.Close()
 	w.spare = nil
-	w.conn.loop.server.spares.Add(-1)
+	w.conn.loop.network.spares.Add(-1)
 }
 
 func (w *plainWire) dropIdleSpare() {
@@ -113,7 +113,7 @@ func (w *plainWire) write(p []byte) (int, error) {
 	case err != nil:
 	case n == len(p):
 		w.dropIdleSpare()
-	case w.spare != nil || w.conn.loop.server.hasFileToSpare() && w.takeSpare():
+	case w.spare != nil || w.conn.loop.network.hasFileToSpare() && w.takeSpare():
 		watchForRoom(w.conn, w.spare, &w.watched)
 	default:
 		w.watched.Store(true)
@@ -145,7 +145,7 @@ func (w *plainWire) resumeReading() {
 	}
 	c := w.conn
 	fail := func(err error) {
-		c.loop.server.Logger.Warn("cannot resume reading from a client", "addr", c.peer.Addr, "error", err)
+		c.loop.network.Logger.Warn("cannot resume reading from a client", "addr", c.peer.Addr, "error", err)
 		c.loop.do(c.endInput)
 	}
 	w.enrolling = true
@@ -159,7 +159,7 @@ func (w *plainWire) resumeReading() {
 		c.loop.do(c.abort)
 		return
 	}
-	c.loop.server.background.Go(func() {
+	c.loop.network.background.Go(func() {
 		if _, err := c.loop.client.EnrollContext(socket, c); err != nil {
 			fail(err)
 		}
@@ -184,7 +184,7 @@ func descriptorOf(socket net.Conn) (fd int) {
 // watching is true until then.
 func watchForRoom(c *conn, socket net.Conn, watching *atomic.Bool) {
 	watching.Store(true)
-	c.loop.server.background.Go(func() {
+	c.loop.network.background.Go(func() {
 		// Whatever goes wrong here, the next write finds out too.
 		if raw, err := socket.(syscall.Conn).SyscallConn(); err == nil {
 			_ = raw.Write(func(fd uintptr) bool { return hasRoom(int(fd)) })

@@ -8,7 +8,7 @@ import (
 
 // A busy loop gathers the replies of a round of events and sends them together:
 // they share one write to the log, and the kernel's sending path stays in the
-// processor's caches. That takes a ring of the bell, which is wasted on a round
+// processor's caches. That takes a wake-up, which is wasted on a round
 // of one event. After such a round the loop answers a run of events at once,
 // then tries gathering again.
 const (
@@ -30,17 +30,17 @@ type round struct {
 	requested uint64      // the highest frame that the log has been asked for
 	mustAsk   bool        // some reply waits for a higher one
 	settled   uint64      // as of the last look at gated
-	awaitsLog atomic.Bool // see Server.FramesSettled
+	awaitsLog atomic.Bool // see Network.FramesSettled
 
 	// The mailbox takes requests from other goroutines. gnet's own queues lose
-	// their order under load and allocate, so the loop has a bell for the lot.
+	// their order under load and allocate, so the loop has one waker for the lot.
 	mailbox struct {
 		sync.Mutex
 		conns []*conn
 		calls []func()
 	}
 	taken []*conn
-	woken atomic.Bool // the bell has been rung and not yet heard
+	woken atomic.Bool // a wake-up is on its way
 }
 
 // A connQueue holds each connection at most once.
@@ -92,7 +92,7 @@ func (l *loop) do(f func()) {
 // wake asks for [loop.endRound] to be called. Any goroutine may call it.
 func (l *loop) wake() {
 	if !l.woken.Load() && l.woken.CompareAndSwap(false, true) {
-		l.bell.ring()
+		l.waker.wake()
 	}
 }
 
@@ -145,7 +145,7 @@ func (l *loop) wakeIfBehind() {
 // are free to go.
 func (l *loop) answer() {
 	l.gathered = 0
-	log := l.server.Store
+	log := l.network.Log
 	if l.mustAsk {
 		l.mustAsk = false
 		l.awaitsLog.Store(false) // the loop need not be told of its own commit
@@ -163,7 +163,7 @@ func (l *loop) answer() {
 }
 
 func (l *loop) sendSettled() {
-	if settled := l.server.Store.Settled(); settled != l.settled {
+	if settled := l.network.Log.Settled(); settled != l.settled {
 		l.settled = settled
 		l.gated.each((*conn).reply)
 	}

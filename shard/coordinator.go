@@ -71,7 +71,7 @@ func (w *Waiter) Abandon() { w.abandoned.Store(true) }
 type link struct {
 	prev, next *link
 	waiter     *Waiter
-	ties       *ties
+	extras     *extras
 }
 
 // A queue is one key's waiters, oldest first.
@@ -99,7 +99,7 @@ func (q *queue) remove(l *link) {
 	}
 }
 
-func (t *ties) queueFor(want Want) *queue {
+func (t *extras) queueFor(want Want) *queue {
 	if want == Room {
 		return &t.producers
 	}
@@ -126,12 +126,12 @@ func (tx *Tx) Register(w *Waiter, wait Wait) {
 	}
 	for _, key := range wait.Keys {
 		k := tx.Peek(key)
-		t := k.tie()
+		t := k.extend()
 		q := t.queueFor(w.want)
 		if q.tail != nil && q.tail.waiter == w {
 			continue // a repeated key is one wait
 		}
-		w.links = append(w.links, link{waiter: w, ties: t})
+		w.links = append(w.links, link{waiter: w, extras: t})
 		q.append(&w.links[len(w.links)-1])
 		w.shards |= k.shard.bit
 	}
@@ -145,7 +145,7 @@ func (tx *Tx) Register(w *Waiter, wait Wait) {
 }
 
 // homeOf returns the shard that keeps a waiter's timer and counts it.
-func (tx *Tx) homeOf(w *Waiter) *shard { return w.links[0].ties.shard }
+func (tx *Tx) homeOf(w *Waiter) *shard { return w.links[0].extras.shard }
 
 func (tx *Tx) tally(w *Waiter, delta int) {
 	if w.internal {
@@ -153,7 +153,7 @@ func (tx *Tx) tally(w *Waiter, delta int) {
 	}
 	tx.homeOf(w).stats.Blocked += delta
 	for i := range w.links {
-		t := w.links[i].ties
+		t := w.links[i].extras
 		t.clients += int32(delta)
 		t.shard.stats.WaiterLinks += delta
 	}
@@ -172,7 +172,7 @@ func (tx *Tx) Cancel(w *Waiter, outcome Outcome) bool {
 	}
 	for i := range w.links {
 		l := &w.links[i]
-		t := l.ties
+		t := l.extras
 		t.queueFor(w.want).remove(l)
 		if w.want == Room {
 			tx.signal(t, Room) // the next in line may need less
@@ -191,11 +191,11 @@ func (w *Waiter) ring(tx *Tx) { tx.Cancel(w, TimedOut) }
 
 // A readyKey is a queue of waiters that a unit of work must visit.
 type readyKey struct {
-	ties *ties
-	want Want
+	extras *extras
+	want   Want
 }
 
-func (t *ties) signalled(want Want) *bool {
+func (t *extras) signalled(want Want) *bool {
 	if want == Room {
 		return &t.roomSignalled
 	}
@@ -204,7 +204,7 @@ func (t *ties) signalled(want Want) *bool {
 
 // signal notes that those who want something of a key may now be served. Only
 // the keyspace calls it, so no command can forget to.
-func (tx *Tx) signal(t *ties, want Want) {
+func (tx *Tx) signal(t *extras, want Want) {
 	if signalled := t.signalled(want); !*signalled && t.queueFor(want).head != nil {
 		*signalled = true
 		tx.ready = append(tx.ready, readyKey{t, want})
@@ -237,7 +237,7 @@ func (tx *Tx) Finish() (frame uint64) {
 func (tx *Tx) serveReady() {
 	tx.timed = false                     // the unit may have been a long one
 	for i := 0; i < len(tx.ready); i++ { // serving a move appends to tx.ready
-		t, want := tx.ready[i].ties, tx.ready[i].want
+		t, want := tx.ready[i].extras, tx.ready[i].want
 		*t.signalled(want) = false
 		if tx.engine.Suspended() {
 			continue // serving is writing; Resume signals every key again
@@ -254,7 +254,7 @@ func (tx *Tx) serveReady() {
 
 // serveProducers goes past a lane that declines: the key holds another type,
 // which those behind it must be told.
-func (tx *Tx) serveProducers(t *ties) {
+func (tx *Tx) serveProducers(t *extras) {
 	for l := t.producers.head; l != nil; {
 		w, next := l.waiter, l.next
 		if !tx.offer(w, t.entry) && !w.internal {
@@ -264,7 +264,7 @@ func (tx *Tx) serveProducers(t *ties) {
 	}
 }
 
-func (tx *Tx) serveConsumers(t *ties) {
+func (tx *Tx) serveConsumers(t *extras) {
 	for l := t.consumers.head; l != nil && t.entry.kind != KindNone; {
 		w, next := l.waiter, l.next
 		if w.want == Want(t.entry.kind) {

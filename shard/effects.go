@@ -90,10 +90,10 @@ func (tx *Tx) Resume() {
 	for _, s := range tx.engine.shards {
 		for _, db := range s.dbs {
 			for e := range db.names.All() {
-				if e.ties != nil {
-					tx.signal(e.ties, Room)
+				if e.extras != nil {
+					tx.signal(e.extras, Room)
 					if e.kind != KindNone {
-						tx.signal(e.ties, Want(e.kind))
+						tx.signal(e.extras, Want(e.kind))
 					}
 				}
 			}

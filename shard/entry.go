@@ -33,8 +33,8 @@ type entry struct {
 	key string
 	// value is of the type that kind says. When kind is KindNone it is nil, or
 	// an emptied list kept for the next push.
-	value value
-	ties  *ties // nil for most keys
+	value  value
+	extras *extras // nil for most keys
 
 	generation uint32 // the latest snapshot that is done with this entry
 	db         uint16
@@ -54,8 +54,8 @@ const (
 // Key lets a dict.Table hold entries.
 func (e *entry) Key() string { return e.key }
 
-// ties is the part of an entry that most keys do without.
-type ties struct {
+// extras is the part of an entry that most keys do without.
+type extras struct {
 	entry *entry
 	shard *shard
 
@@ -73,13 +73,13 @@ type ties struct {
 }
 
 // active reports whether a change to the key can have consequences elsewhere.
-func (t *ties) active() bool {
+func (t *extras) active() bool {
 	return t.consumers.head != nil || t.producers.head != nil || t.pending.len() > 0
 }
 
 // vacant reports whether the entry can be forgotten.
 func (e *entry) vacant() bool {
-	return e.kind == KindNone && (e.ties == nil || !e.ties.active() && e.ties.watchers == 0)
+	return e.kind == KindNone && (e.extras == nil || !e.extras.active() && e.extras.watchers == 0)
 }
 
 // entryOverhead is what a key costs beyond its name and value: the entry and

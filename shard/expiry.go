@@ -9,10 +9,10 @@ func (k *Key) ExpiresAt() int64 {
 }
 
 func (e *entry) expiresAt() int64 {
-	if e.ties == nil {
+	if e.extras == nil {
 		return 0
 	}
-	return e.ties.expiresAt
+	return e.extras.expiresAt
 }
 
 // ExpireAt makes an existing key expire at a Unix time in milliseconds. A time
@@ -41,14 +41,14 @@ func (k *Key) changeExpiry(unixMs int64) {
 	k.touch()
 }
 
-// expiryOverhead is the size of the ties that an expiry needs.
+// expiryOverhead is the size of the extras that an expiry needs.
 const expiryOverhead = 128
 
 func (k *Key) setExpiry(unixMs int64) {
 	if k.ExpiresAt() == unixMs {
 		return
 	}
-	t, s := k.tie(), k.shard
+	t, s := k.extend(), k.shard
 	if t.expiresAt == 0 {
 		s.dbs[k.db].expires++
 		s.bytes += expiryOverhead
@@ -63,9 +63,9 @@ func (k *Key) setExpiry(unixMs int64) {
 }
 
 // armExpiry sets the timer. A key lives through its last millisecond.
-func (t *ties) armExpiry(tx *Tx) { t.shard.arm(&t.expiry, t, tx.tickAt(t.expiresAt)+1) }
+func (t *extras) armExpiry(tx *Tx) { t.shard.arm(&t.expiry, t, tx.tickAt(t.expiresAt)+1) }
 
-func (t *ties) ring(tx *Tx) {
+func (t *extras) ring(tx *Tx) {
 	k := tx.keyOf(t.shard, t.entry)
 	if k.expireIfDue(); k.Exists() {
 		t.armExpiry(tx)

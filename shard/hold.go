@@ -117,7 +117,7 @@ func (tx *Tx) hold(need Mask, names []Name, alwaysWiden bool) Status {
 func (tx *Tx) entangled(names []Name) bool {
 	for _, name := range names {
 		e, ok := tx.shardOf(name.Key).db(name.DB).names.Get(name.Key)
-		if ok && e.ties != nil && e.ties.active() {
+		if ok && e.extras != nil && e.extras.active() {
 			return true
 		}
 	}
@@ -229,7 +229,7 @@ func (e *Engine) Stall() {
 		s.hold.Unlock()
 	}
 	e.stalled.Store(true)
-	ring(e.stalls)
+	nudge(e.stalls)
 }
 
 // Unstall takes back the locks that [Engine.Stall] opened.

@@ -41,7 +41,7 @@ func (k *Key) locate(tx *Tx, name []byte) {
 
 func (k *Key) find(tx *Tx, name []byte) {
 	k.locate(tx, name)
-	if k.entry != nil && k.entry.ties != nil {
+	if k.entry != nil && k.entry.extras != nil {
 		k.expireIfDue()
 	}
 	switch {
@@ -103,12 +103,12 @@ func (k *Key) intern() *entry {
 	return k.entry
 }
 
-func (k *Key) tie() *ties {
+func (k *Key) extend() *extras {
 	e := k.intern()
-	if e.ties == nil {
-		e.ties = &ties{entry: e, shard: k.shard}
+	if e.extras == nil {
+		e.extras = &extras{entry: e, shard: k.shard}
 	}
-	return e.ties
+	return e.extras
 }
 
 // begin starts a change.
@@ -176,7 +176,7 @@ func (k *Key) uninstall(keepForReuse bool) {
 // touch announces that something about the name has changed.
 func (k *Key) touch() {
 	e := k.entry
-	if t := e.ties; t != nil {
+	if t := e.extras; t != nil {
 		t.version++
 		k.tx.signal(t, Room)
 	}
@@ -187,7 +187,7 @@ func (k *Key) touch() {
 
 // filled announces that the key has received data.
 func (k *Key) filled() {
-	if t := k.entry.ties; t != nil {
+	if t := k.entry.extras; t != nil {
 		k.tx.signal(t, Want(k.entry.kind))
 	}
 }

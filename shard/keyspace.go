@@ -146,7 +146,7 @@ func (tx *Tx) Scan(cursor uint64, count int, visit func(name string, k *Key)) ui
 		effort--
 		position = names.Scan(position, func(e *entry) {
 			effort--
-			if e.kind != KindNone && !tx.expired(e) || e.ties != nil && e.ties.active() {
+			if e.kind != KindNone && !tx.expired(e) || e.extras != nil && e.extras.active() {
 				count--
 				k = tx.keyOf(s, e)
 				visit(e.key, &k)

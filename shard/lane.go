@@ -19,7 +19,7 @@ const (
 // While it has items, either its timer is armed or its waiter is waiting.
 type lane struct {
 	timeline
-	owner  *ties
+	owner  *extras
 	id     uint64 // among the owner's lanes
 	shards Mask   // the owner's and the target's
 
@@ -30,7 +30,7 @@ type lane struct {
 	waiter   Waiter
 }
 
-func newLane(owner *ties, dead []byte) *lane {
+func newLane(owner *extras, dead []byte) *lane {
 	s := owner.shard
 	l := &lane{owner: owner, shards: s.bit, timeline: newTimeline(nil)}
 	l.waiter.Client, l.waiter.internal = l, true
@@ -65,7 +65,7 @@ func (l *lane) await(tx *Tx, target []byte) {
 	// The lane needs no room, so it goes ahead of the producers that do. There
 	// are any only if the target has changed its type in this unit of work.
 	own := &l.waiter.links[0]
-	q := &own.ties.producers
+	q := &own.extras.producers
 	for at := q.head; at != own; {
 		next := at.next
 		if !at.waiter.internal {

@@ -181,13 +181,13 @@ func (k *Key) Queue() (stat QueueStat) {
 	if p := k.pending(); p != nil {
 		stat.Leased, stat.Delayed = len(p.leases), p.delayed
 	}
-	if k.entry != nil && k.entry.ties != nil {
-		stat.Waiters = int(k.entry.ties.clients)
+	if k.entry != nil && k.entry.extras != nil {
+		stat.Waiters = int(k.entry.extras.clients)
 	}
 	return stat
 }
 
 // HasProducers reports whether anyone is waiting for [Room] in the key.
 func (k *Key) HasProducers() bool {
-	return k.entry != nil && k.entry.ties != nil && k.entry.ties.producers.head != nil
+	return k.entry != nil && k.entry.extras != nil && k.entry.extras.producers.head != nil
 }

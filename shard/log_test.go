@@ -205,8 +205,8 @@ func loggedState(tx *Tx) (lines []string) {
 }
 
 func parkedState(e *entry) (items []string) {
-	if e.ties != nil && e.ties.pending != nil {
-		for _, l := range e.ties.pending.lanes {
+	if e.extras != nil && e.extras.pending != nil {
+		for _, l := range e.extras.pending.lanes {
 			for _, s := range l.items.Items() {
 				items = append(items, fmt.Sprint(s.unpack(l.dead), l.dead == nil))
 			}

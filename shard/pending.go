@@ -56,10 +56,10 @@ func (p *pending) freeze() (lanes []timeline) {
 }
 
 func (k *Key) pending() *pending {
-	if k.entry == nil || k.entry.ties == nil {
+	if k.entry == nil || k.entry.extras == nil {
 		return nil
 	}
-	return k.entry.ties.pending
+	return k.entry.extras.pending
 }
 
 // nextSequence returns a number that no other shard gives out, and that is
@@ -71,7 +71,7 @@ func (s *shard) nextSequence() uint64 {
 
 func (k *Key) park(it *item) {
 	k.begin()
-	t := k.tie()
+	t := k.extend()
 	if t.pending == nil {
 		t.pending = &pending{leases: map[uint64]loan{}}
 	}
@@ -166,7 +166,7 @@ func (k *Key) dropPending() {
 	s.bytes -= p.bytes
 	s.stats.Leased -= len(p.leases)
 	s.stats.Delayed -= p.delayed
-	k.entry.ties.pending = nil
+	k.entry.extras.pending = nil
 }
 
 func replayPark(k *Key, n []uint64, s [][]byte) bool {

@@ -44,7 +44,7 @@ type shard struct {
 		jobs  []Job
 		taken int
 	}
-	bell  chan struct{} // holds a token while the mailbox may have jobs
+	wake  chan struct{} // holds a token while the mailbox may have jobs
 	clock *time.Timer   // fires at wakeAt
 
 	// hold guards every field below. Holding it is what "holding the shard" means.
@@ -70,7 +70,7 @@ func newShard(e *Engine, index int) *shard {
 		engine: e,
 		index:  index,
 		bit:    1 << index,
-		bell:   make(chan struct{}, 1),
+		wake:   make(chan struct{}, 1),
 		clock:  time.NewTimer(math.MaxInt64),
 		timers: wheel.New[alarm](),
 		wakeAt: math.MaxInt64,
@@ -83,7 +83,7 @@ func (s *shard) post(job Job) {
 	s.mailbox.Lock()
 	s.mailbox.jobs = append(s.mailbox.jobs, job)
 	s.mailbox.Unlock()
-	ring(s.bell)
+	nudge(s.wake)
 }
 
 // take returns the oldest job in the mailbox, or nil. Jobs are taken one at a
@@ -107,7 +107,7 @@ func (s *shard) run() {
 	defer s.clock.Stop()
 	for {
 		select {
-		case <-s.bell:
+		case <-s.wake:
 		case <-s.clock.C:
 			s.ringTimers(tx)
 		case <-s.engine.stop:
@@ -116,7 +116,7 @@ func (s *shard) run() {
 			return
 		}
 		if s.runJobs(tx) {
-			ring(s.bell)
+			nudge(s.wake)
 		}
 	}
 }
@@ -154,9 +154,9 @@ func (e *Engine) deputise() {
 	}
 }
 
-func ring(bell chan<- struct{}) {
+func nudge(wake chan<- struct{}) {
 	select {
-	case bell <- struct{}{}:
+	case wake <- struct{}{}:
 	default:
 	}
 }

@@ -46,8 +46,8 @@ func (s *shard) preserve(e *entry) {
 		return
 	}
 	f := frozen{db: int(e.db), key: e.key, kind: e.kind, value: e.value, expiresAt: e.expiresAt()}
-	if e.ties != nil {
-		f.lanes = e.ties.pending.freeze()
+	if e.extras != nil {
+		f.lanes = e.extras.pending.freeze()
 	}
 	if len(f.lanes) == 0 && (e.kind == KindNone || e.value.Size() < largeValue) {
 		s.snapshot.small.dump(&f)

@@ -6,14 +6,14 @@ import "bytes"
 // name must be held for every call.
 type Watch struct {
 	Name
-	ties    *ties
+	extras  *extras
 	version uint64
 }
 
 // Watch starts watching a key. Each watch must end with [Tx.Unwatch].
 func (tx *Tx) Watch(key []byte) Watch {
 	k := tx.Key(key)
-	t := k.tie()
+	t := k.extend()
 	if t.watchers++; t.watchers == 1 {
 		k.shard.stats.WatchedKeys++
 	}
@@ -22,12 +22,12 @@ func (tx *Tx) Watch(key []byte) Watch {
 
 // Changed reports whether the watched name has changed or expired.
 func (tx *Tx) Changed(w Watch) bool {
-	return w.ties.version != w.version || tx.expired(w.ties.entry)
+	return w.extras.version != w.version || tx.expired(w.extras.entry)
 }
 
 // Unwatch ends a watch.
 func (tx *Tx) Unwatch(w Watch) {
-	t := w.ties
+	t := w.extras
 	if t.watchers--; t.watchers == 0 {
 		t.shard.stats.WatchedKeys--
 		t.shard.retire(t.entry)

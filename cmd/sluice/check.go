@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/commit"
 	"sluice/internal/journal"
-	"sluice/internal/store"
 )
 
 const checkUsage = "usage: sluice check DIR [--repair]"
@@ -25,7 +25,7 @@ func check(args []string) error {
 	if len(args) != 1 || strings.HasPrefix(args[0], "-") {
 		return errors.New(checkUsage)
 	}
-	report, err := inspect(args[0], store.Verifier())
+	report, err := inspect(args[0], commit.Verifier())
 	fmt.Print(report)
 	return err
 }

@@ -62,12 +62,12 @@ func shutdown(c *call) error {
 const errMemoryOnly replyError = `ERR data is kept in memory only (appendonly no, save "")`
 
 func save(c *call) error {
-	store := c.server().store
-	if store == nil {
+	log := c.server().log
+	if log == nil {
 		return errMemoryOnly
 	}
 	done := c.session.await(c)
-	store.Compact(func(err error) {
+	log.Compact(func(err error) {
 		if err != nil {
 			err = errorf("ERR compaction failed: %s", printable([]byte(err.Error())))
 		}
@@ -91,18 +91,18 @@ func bgrewriteaof(c *call) error {
 // compactInBackground is not refused during a compaction, since those start by
 // themselves: another follows it.
 func compactInBackground(c *call, status string) error {
-	if c.server().store == nil {
+	if c.server().log == nil {
 		return errMemoryOnly
 	}
-	c.server().store.Compact(nil)
+	c.server().log.Compact(nil)
 	c.reply.Status(status)
 	return nil
 }
 
 func lastsave(c *call) error {
 	at := c.server().started
-	if store := c.server().store; store != nil {
-		at = store.Status().LastSave
+	if log := c.server().log; log != nil {
+		at = log.Status().LastSave
 	}
 	c.reply.Int64(at.Unix())
 	return nil

@@ -178,7 +178,7 @@ func reset(c *call) error {
 }
 
 func refuseHTTP(c *call) error {
-	c.server().log.Warn("closing a connection that speaks HTTP", "addr", c.session.peer.Addr)
+	c.server().logger.Warn("closing a connection that speaks HTTP", "addr", c.session.peer.Addr)
 	c.session.closing = true
 	return nil
 }

@@ -154,8 +154,8 @@ func (r *Runner) hold(flags flags) shard.Status {
 		also = r.server.engine.All()
 	}
 	status := r.tx.Hold(r.names, also)
-	if store := r.server.store; status == shard.Held && flags.has(scripting) && store != nil {
-		r.tx.Cut(store) // so that earlier replies can leave even if the script never ends
+	if log := r.server.log; status == shard.Held && flags.has(scripting) && log != nil {
+		r.tx.Cut(log) // so that earlier replies can leave even if the script never ends
 	}
 	return status
 }
@@ -206,5 +206,5 @@ func (s *Server) logPanic(cmd *command, fault any) {
 	if cmd != nil {
 		name = cmd.name
 	}
-	s.log.Error("a command panicked; this is a bug", "command", name, "panic", fault, "stack", string(debug.Stack()))
+	s.logger.Error("a command panicked; this is a bug", "command", name, "panic", fault, "stack", string(debug.Stack()))
 }

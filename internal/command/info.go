@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"sluice/internal/commit"
 	"sluice/internal/process"
-	"sluice/internal/store"
 	"sluice/internal/version"
 	"sluice/shard"
 )
@@ -133,15 +133,15 @@ func (r *report) writeMemory() {
 // stands for a save and for a rewrite.
 func (r *report) writePersistence() {
 	s := r.server()
-	log := store.Status{CompactionStatus: store.CompactionStatus{LastSave: s.started}}
-	if s.store != nil {
-		log = s.store.Status()
+	log := commit.Status{CompactionStatus: commit.CompactionStatus{LastSave: s.started}}
+	if s.log != nil {
+		log = s.log.Status()
 	}
 	r.field("loading", 0)
 	r.flag("rdb_bgsave_in_progress", log.Compacting)
 	r.field("rdb_last_save_time", log.LastSave.Unix())
 	r.choice("rdb_last_bgsave_status", log.LastCompactionErr == nil, "ok", "err")
-	r.flag("aof_enabled", s.store != nil)
+	r.flag("aof_enabled", s.log != nil)
 	r.flag("aof_rewrite_in_progress", log.Compacting)
 	r.flag("aof_rewrite_scheduled", log.Scheduled)
 	r.field("aof_rewrites", log.Compactions)
@@ -151,7 +151,7 @@ func (r *report) writePersistence() {
 	if log.Fault != nil {
 		r.field("aof_last_write_error", log.Fault.Err)
 	}
-	if s.store != nil {
+	if s.log != nil {
 		r.field("aof_current_size", log.SnapshotBytes+log.LogBytes)
 		r.field("aof_base_size", log.SnapshotBytes)
 	}

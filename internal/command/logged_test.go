@@ -12,9 +12,9 @@ import (
 
 	"github.com/valyala/bytebufferpool"
 
+	"sluice/internal/commit"
 	"sluice/internal/config"
 	"sluice/internal/journal/faultfs"
-	"sluice/internal/store"
 	"sluice/shard"
 )
 
@@ -98,7 +98,7 @@ func openLogged(t *testing.T, disk *faultfs.FS, shards int) *loggedServer {
 	}
 	live, log := config.NewLive(settings), slog.New(slog.DiscardHandler)
 	engine := shard.New(shard.Options{Shards: shards, Databases: settings.Databases, Logged: true})
-	st, err := store.Open(store.Options{Engine: engine, Settings: live, FS: disk, Logger: log})
+	st, err := commit.Open(commit.Options{Engine: engine, Settings: live, FS: disk, Logger: log})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -108,7 +108,7 @@ func openLogged(t *testing.T, disk *faultfs.FS, shards int) *loggedServer {
 			t.Error(err)
 		}
 	})
-	server := NewServer(Options{Engine: engine, Store: st, Settings: live, Logger: log, Shutdown: func() {}})
+	server := NewServer(Options{Engine: engine, Log: st, Settings: live, Logger: log, Shutdown: func() {}})
 	return &loggedServer{t: t, disk: disk, server: server, runner: server.NewRunner(engine.NewTx())}
 }
 
@@ -120,7 +120,7 @@ func (s *loggedServer) do(requests ...string) string {
 	s.runner.Run(session, []byte(strings.Join(requests, "\r\n")+"\r\n"))
 	out := session.Output()
 	for len(out.Ready()) < out.Len() {
-		s.server.store.Commit(s.runner.tx)
+		s.server.log.Commit(s.runner.tx)
 		runtime.Gosched()
 	}
 	replies := string(out.Ready())
@@ -226,7 +226,7 @@ func wantRecovered(t *testing.T, from string, disk *faultfs.FS, shards int, want
 func (s *loggedServer) compact() {
 	s.t.Helper()
 	done := make(chan error, 1)
-	s.server.store.Compact(func(err error) { done <- err })
+	s.server.log.Compact(func(err error) { done <- err })
 	if err := <-done; err != nil {
 		s.t.Fatal(err)
 	}
@@ -280,7 +280,7 @@ var readShapes = []string{
 func TestCommandsWithoutTheWriteFlagChangeNothing(t *testing.T) {
 	s := openLogged(t, faultfs.New(), 4)
 	s.fill()
-	before, settled := s.state(), s.server.store.Settled()
+	before, settled := s.state(), s.server.log.Settled()
 	for _, cmd := range table {
 		if cmd.flags.has(write) || cmd.flags.has(scripting) && !strings.HasSuffix(cmd.name, "_ro") {
 			continue
@@ -296,7 +296,7 @@ func TestCommandsWithoutTheWriteFlagChangeNothing(t *testing.T) {
 			t.Errorf("%s fits none of readShapes", cmd.name)
 		}
 		s.compact() // after any that the command began, as there is one snapshot at a time
-		if after := s.state(); after != before || s.server.store.Settled() != settled {
+		if after := s.state(); after != before || s.server.log.Settled() != settled {
 			t.Fatalf("%s has no write flag, but changed the log or the state:\n%s\nfrom\n%s", cmd.name, after, before)
 		}
 	}

@@ -89,10 +89,10 @@ func (o *Output) Ready() []byte {
 }
 
 func (o *Output) openGates() {
-	store := o.server.store
-	settled, opened := store.Settled(), 0
+	log := o.server.log
+	settled, opened := log.Settled(), 0
 	for ; opened < len(o.gates) && o.gates[opened].frame <= settled; opened++ {
-		if store.Lost(o.gates[opened].frame) {
+		if log.Lost(o.gates[opened].frame) {
 			o.refuse(opened)
 		}
 	}

@@ -187,7 +187,7 @@ func (r *Runner) deliver(from *Session, frame uint64) uint64 {
 		m := &r.messages[i]
 		first, overflowed := m.to.receive(m, frame, &r.settings.PubSubOutputLimit)
 		if overflowed && !m.to.killed.Load() {
-			r.server.log.Warn("closing a subscriber that is over client-output-buffer-limit", "addr", m.to.peer.Addr)
+			r.server.logger.Warn("closing a subscriber that is over client-output-buffer-limit", "addr", m.to.peer.Addr)
 			m.to.kill(r)
 		} else if first {
 			r.notify = append(r.notify, m.to)

@@ -56,7 +56,7 @@ func (o *Output) putBack(tx *shard.Tx) bool {
 			return false
 		}
 		for _, r := range o.receipts {
-			o.server.log.Error("lost what was popped for a closed connection: the log takes no writes, and the server is stopping",
+			o.server.logger.Error("lost what was popped for a closed connection: the log takes no writes, and the server is stopping",
 				"key", echo(textsOf(o.writer.Buf[r.start:r.stop])[0]))
 		}
 		o.receipts = nil
@@ -67,7 +67,7 @@ func (o *Output) putBack(tx *shard.Tx) bool {
 		if r.kind == shard.KindList {
 			r.putBackElements(tx, texts[0], texts[1:])
 		} else if err := putBackMembers(tx, texts[0], texts[1:]); err != nil {
-			o.server.log.Warn("dropped members popped for a closed connection: their key is no longer a sorted set",
+			o.server.logger.Warn("dropped members popped for a closed connection: their key is no longer a sorted set",
 				"key", echo(texts[0]), "members", len(texts)/2)
 		}
 	}

@@ -93,8 +93,8 @@ func (r *Runner) begin() {
 	if settings := r.server.settings.Current(); settings != r.settings {
 		r.adopt(settings)
 	}
-	if store := r.server.store; store != nil {
-		r.settled = store.Settled()
+	if log := r.server.log; log != nil {
+		r.settled = log.Settled()
 	}
 }
 

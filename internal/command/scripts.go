@@ -47,7 +47,7 @@ type scripts struct {
 }
 
 func (s *scripts) init(server *Server) {
-	s.server, s.engine = server, script.New(server.log)
+	s.server, s.engine = server, script.New(server.logger)
 	s.watchdog = time.AfterFunc(math.MaxInt64, s.becomeBusy)
 	s.watchdog.Stop()
 }
@@ -66,7 +66,7 @@ func (s *scripts) becomeBusy() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.running && !s.busy.Load() && !time.Now().Before(s.busyAt) { // the timer may be an earlier script's
-		s.server.log.Warn("a script is past busy-reply-threshold; SCRIPT KILL ends it unless it has written")
+		s.server.logger.Warn("a script is past busy-reply-threshold; SCRIPT KILL ends it unless it has written")
 		s.busy.Store(true)
 		s.server.engine.Stall()
 	}
@@ -119,8 +119,8 @@ func (s *scripts) endWithin(grace time.Duration, held <-chan struct{}) (whole bo
 		}
 		s.mu.Lock()
 		if s.running && (s.busy.Load() || time.Now().After(deadline)) {
-			if s.wrote && s.server.store != nil {
-				s.server.store.Seal()
+			if s.wrote && s.server.log != nil {
+				s.server.log.Seal()
 				whole = false
 			}
 			s.killed = true

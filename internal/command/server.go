@@ -15,17 +15,17 @@ import (
 	"sync/atomic"
 	"time"
 
+	"sluice/internal/commit"
 	"sluice/internal/config"
-	"sluice/internal/store"
 	"sluice/shard"
 )
 
 // A Server is what all sessions share.
 type Server struct {
 	engine   *shard.Engine
-	store    *store.Store // nil when data is kept in memory only
+	log      *commit.Log // nil when data is kept in memory only
 	settings *config.Live
-	log      *slog.Logger
+	logger   *slog.Logger
 	shutdown func()
 
 	started time.Time
@@ -45,7 +45,7 @@ type Server struct {
 // Options are what a [Server] is made from.
 type Options struct {
 	Engine   *shard.Engine
-	Store    *store.Store // nil to keep data in memory only
+	Log      *commit.Log // nil to keep data in memory only
 	Settings *config.Live
 	Logger   *slog.Logger
 	Port     int    // the TCP port in use, for INFO
@@ -57,7 +57,7 @@ func NewServer(o Options) *Server {
 	var id [20]byte
 	rand.Read(id[:])
 	s := &Server{
-		engine: o.Engine, store: o.Store, settings: o.Settings, log: o.Logger, shutdown: o.Shutdown,
+		engine: o.Engine, log: o.Log, settings: o.Settings, logger: o.Logger, shutdown: o.Shutdown,
 		started: time.Now(), runID: hex.EncodeToString(id[:]), port: o.Port,
 	}
 	s.clients.byID = map[int64]*Session{}
@@ -107,7 +107,7 @@ func (s *Server) Busy() bool { return s.scripts.busy.Load() }
 // errLog is the reply to a write that the log cannot take.
 func (s *Server) errLog() error {
 	reason := "the write was undone"
-	if fault := s.store.Fault(); fault != nil {
+	if fault := s.log.Fault(); fault != nil {
 		reason = printable([]byte(fault.Err.Error()))
 	}
 	return errorf("MISCONF Errors writing to the AOF file: %s", reason)

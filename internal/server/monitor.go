@@ -22,11 +22,11 @@ func (s *Server) serveAdmin(l net.Listener) {
 		Handler:           admin.Handler(&monitor{server: s}),
 		ReadHeaderTimeout: 10 * time.Second,
 		IdleTimeout:       2 * time.Minute,
-		ErrorLog:          slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
+		ErrorLog:          slog.NewLogLogger(s.logger.Handler(), slog.LevelWarn),
 	}
 	s.running.Go(func() {
 		if err := s.admin.Serve(l); !errors.Is(err, http.ErrServerClosed) {
-			s.log.Error("the admin port has stopped", "error", err)
+			s.logger.Error("the admin port has stopped", "error", err)
 		}
 	})
 }
@@ -48,8 +48,8 @@ var errStalled = errors.New("a script is keeping the server busy")
 
 func (m *monitor) Health() error {
 	s := m.server
-	if s.store != nil {
-		if fault := s.store.Fault(); fault != nil {
+	if s.log != nil {
+		if fault := s.log.Fault(); fault != nil {
 			return fmt.Errorf("the log takes no writes: %w", fault.Err)
 		}
 	}
@@ -70,8 +70,8 @@ func (m *monitor) Snapshot(ctx context.Context) (admin.Snapshot, error) {
 	for _, u := range stats.Commands {
 		snapshot.Commands = append(snapshot.Commands, admin.Command{Name: u.Name, Calls: u.Calls, Failures: u.Failed + u.Rejected, Time: u.Time})
 	}
-	if s.store != nil {
-		log := s.store.Status()
+	if s.log != nil {
+		log := s.log.Status()
 		snapshot.Log = &admin.Log{
 			Healthy: log.Fault == nil, Bytes: log.SnapshotBytes + log.LogBytes, Compactions: log.Compactions,
 			WriteTime: log.WriteLatency, FsyncTime: log.SyncLatency,

@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"sluice/internal/command"
+	"sluice/internal/commit"
 	"sluice/internal/config"
 	"sluice/internal/journal"
-	"sluice/internal/store"
 	"sluice/internal/version"
 	"sluice/netio"
 	"sluice/shard"
@@ -36,12 +36,12 @@ type Options struct {
 // A Server is a running Sluice.
 type Server struct {
 	settings *config.Live
-	log      *slog.Logger
+	logger   *slog.Logger
 
 	engine   *shard.Engine
-	store    *store.Store // nil when data is kept in memory only
+	log      *commit.Log // nil when data is kept in memory only
 	commands *command.Server
-	network  *netio.Server
+	network  *netio.Network
 	admin    *http.Server // nil unless admin-port is set
 
 	shutdown chan struct{} // holds a token once a client has sent SHUTDOWN
@@ -56,7 +56,7 @@ func Start(o Options) (_ *Server, err error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{settings: config.NewLive(settings), log: o.Logger, shutdown: make(chan struct{}, 1), stopping: make(chan struct{})}
+	s := &Server{settings: config.NewLive(settings), logger: o.Logger, shutdown: make(chan struct{}, 1), stopping: make(chan struct{})}
 	s.settings.OnChange(checkFileLimit)
 	s.stop = sync.OnceValue(s.stopInOrder)
 
@@ -75,26 +75,26 @@ func Start(o Options) (_ *Server, err error) {
 	})
 	loading := time.Now()
 	if settings.Durable() {
-		if s.store, err = store.Open(store.Options{Engine: s.engine, Settings: s.settings, FS: o.FS, Logger: s.log}); err != nil {
+		if s.log, err = commit.Open(commit.Options{Engine: s.engine, Settings: s.settings, FS: o.FS, Logger: s.logger}); err != nil {
 			return nil, err
 		}
 	}
 	s.commands = command.NewServer(command.Options{
-		Engine: s.engine, Store: s.store, Settings: s.settings, Logger: s.log, Port: sockets.port, Shutdown: s.requestShutdown,
+		Engine: s.engine, Log: s.log, Settings: s.settings, Logger: s.logger, Port: sockets.port, Shutdown: s.requestShutdown,
 	})
 	s.network, err = netio.Start(netio.Options{
-		Commands: s.commands, Engine: s.engine, Store: s.store, Settings: s.settings, Logger: s.log, Files: filesForConnections(settings),
+		Commands: s.commands, Engine: s.engine, Log: s.log, Settings: s.settings, Logger: s.logger, Files: filesForConnections(settings),
 	})
 	if err != nil {
-		return nil, errors.Join(err, s.closeStore())
+		return nil, errors.Join(err, s.closeLog())
 	}
 
 	if o.Loaded != nil {
 		o.Loaded(s)
 	}
 	s.engine.Start()
-	if s.store != nil {
-		s.store.Start(s.network.FramesSettled)
+	if s.log != nil {
+		s.log.Start(s.network.FramesSettled)
 	}
 	s.running.Go(s.keepHouse)
 	if sockets.admin != nil {
@@ -110,16 +110,16 @@ func Start(o Options) (_ *Server, err error) {
 func (s *Server) announce(sockets *sockets, load time.Duration) {
 	settings := s.settings.Current()
 	if len(settings.Ignored) > 0 {
-		s.log.Info("ignoring directives that do not apply to Sluice", "directives", strings.Join(settings.Ignored, " "))
+		s.logger.Info("ignoring directives that do not apply to Sluice", "directives", strings.Join(settings.Ignored, " "))
 	}
 	attrs := []any{"version", version.Version, "listen", sockets.String(), "shards", settings.Shards, "event-loops", settings.EventLoops}
-	if s.store == nil {
+	if s.log == nil {
 		attrs = append(attrs, "persistence", "memory only")
 	} else {
 		attrs = append(attrs, "persistence", "log", "appendfsync", settings.AppendFsync.String(), "dir", settings.Dir,
 			"loaded-in", load.Round(time.Millisecond))
 	}
-	s.log.Info("ready to accept connections", attrs...)
+	s.logger.Info("ready to accept connections", attrs...)
 }
 
 // Settings returns the settings in force.
@@ -140,8 +140,8 @@ func (s *Server) requestShutdown() {
 // process must exit.
 func (s *Server) Wait(done <-chan struct{}) error {
 	var fatal <-chan error
-	if s.store != nil {
-		fatal = s.store.Fatal()
+	if s.log != nil {
+		fatal = s.log.Fatal()
 	}
 	select {
 	case <-done:
@@ -187,12 +187,12 @@ func (s *Server) stopInOrder() error {
 	}
 	s.network.Drain(deadline)
 	s.engine.Stop()
-	return errors.Join(s.closeStore(), s.network.Close())
+	return errors.Join(s.closeLog(), s.network.Close())
 }
 
-func (s *Server) closeStore() error {
-	if s.store == nil {
+func (s *Server) closeLog() error {
+	if s.log == nil {
 		return nil
 	}
-	return s.store.Close()
+	return s.log.Close()
 }

@@ -19,16 +19,16 @@ import (
 	"time"
 
 	"sluice/internal/command"
+	"sluice/internal/commit"
 	"sluice/internal/config"
-	"sluice/internal/store"
 	"sluice/shard"
 )
 
-// Options are what a [Server] is made from.
+// Options are what a [Network] is made from.
 type Options struct {
 	Commands *command.Server
 	Engine   *shard.Engine
-	Store    *store.Store // nil when data is kept in memory only
+	Log      *commit.Log // nil when data is kept in memory only
 	Settings *config.Live
 	Logger   *slog.Logger
 	// Files is how many descriptors connections may have open. Those that
@@ -36,8 +36,8 @@ type Options struct {
 	Files int
 }
 
-// A Server is a set of event loops and the listeners that feed them.
-type Server struct {
+// A Network is a set of event loops and the listeners that feed them.
+type Network struct {
 	Options
 	loops []*loop
 
@@ -52,22 +52,22 @@ type Server struct {
 }
 
 // Start launches the event loops.
-func Start(o Options) (*Server, error) {
-	s := &Server{Options: o}
-	s.stopping, s.stop = context.WithCancel(context.Background())
+func Start(o Options) (*Network, error) {
+	n := &Network{Options: o}
+	n.stopping, n.stop = context.WithCancel(context.Background())
 	for range o.Settings.Current().EventLoops {
-		l, err := startLoop(s)
+		l, err := startLoop(n)
 		if err != nil {
-			return nil, errors.Join(err, s.Close())
+			return nil, errors.Join(err, n.Close())
 		}
-		s.loops = append(s.loops, l)
+		n.loops = append(n.loops, l)
 	}
-	return s, nil
+	return n, nil
 }
 
 // FramesSettled tells the loops that replies held for the log may be free to go.
-func (s *Server) FramesSettled() {
-	for _, l := range s.loops {
+func (n *Network) FramesSettled() {
+	for _, l := range n.loops {
 		if l.awaitsLog.Load() && l.awaitsLog.CompareAndSwap(true, false) {
 			l.wake()
 		}
@@ -76,56 +76,56 @@ func (s *Server) FramesSettled() {
 
 // CloseIdle closes the connections that have been idle for longer than the
 // timeout setting. Call it about once a second.
-func (s *Server) CloseIdle() {
-	if timeout := s.Settings.Current().Timeout; timeout > 0 {
-		s.eachConn(func(c *conn) { c.checkIdle(timeout) })
+func (n *Network) CloseIdle() {
+	if timeout := n.Settings.Current().Timeout; timeout > 0 {
+		n.eachConn(func(c *conn) { c.checkIdle(timeout) })
 	}
 }
 
 // hasFileToSpare keeps clients that do not read from taking the descriptors that
 // the log and new clients need.
-func (s *Server) hasFileToSpare() bool {
-	return int(s.spares.Load()) < s.Files-s.Settings.Current().MaxClients
+func (n *Network) hasFileToSpare() bool {
+	return int(n.spares.Load()) < n.Files-n.Settings.Current().MaxClients
 }
 
 // StopAccepting closes the listeners. No client is admitted after it returns.
-func (s *Server) StopAccepting() {
-	s.stop()
-	for _, l := range s.listeners {
+func (n *Network) StopAccepting() {
+	n.stop()
+	for _, l := range n.listeners {
 		l.Close()
 	}
-	s.accepting.Wait()
+	n.accepting.Wait()
 }
 
 // Drain lets connections send their pending replies until the deadline, and
 // closes them. The command server must be stopping.
-func (s *Server) Drain(deadline time.Time) {
+func (n *Network) Drain(deadline time.Time) {
 	const poll = time.Millisecond
-	for s.clients.Load() > 0 && time.Now().Before(deadline) {
-		s.eachConn((*conn).drain)
+	for n.clients.Load() > 0 && time.Now().Before(deadline) {
+		n.eachConn((*conn).drain)
 		time.Sleep(poll)
 	}
-	for s.clients.Load() > 0 {
-		s.eachConn((*conn).abort)
+	for n.clients.Load() > 0 {
+		n.eachConn((*conn).abort)
 		time.Sleep(poll)
 	}
 }
 
 // Close stops the event loops. No connection may be left.
-func (s *Server) Close() error {
-	s.StopAccepting()
-	s.background.Wait()
+func (n *Network) Close() error {
+	n.StopAccepting()
+	n.background.Wait()
 	var errs []error
-	for _, l := range s.loops {
+	for _, l := range n.loops {
 		errs = append(errs, l.close())
 	}
 	return errors.Join(errs...)
 }
 
 // eachConn calls visit for every connection, on its loop, and waits for that.
-func (s *Server) eachConn(visit func(*conn)) {
+func (n *Network) eachConn(visit func(*conn)) {
 	var done sync.WaitGroup
-	for _, l := range s.loops {
+	for _, l := range n.loops {
 		done.Add(1)
 		l.do(func() {
 			defer done.Done()

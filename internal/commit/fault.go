@@ -1,4 +1,4 @@
-package store
+package commit
 
 import (
 	"errors"
@@ -25,101 +25,101 @@ type Fault struct {
 }
 
 // Fault returns why writes are refused, or nil.
-func (s *Store) Fault() *Fault { return s.fault.Load() }
+func (l *Log) Fault() *Fault { return l.fault.Load() }
 
 // A span is a run of frames.
 type span struct{ first, last uint64 }
 
 // Lost reports whether a settled frame was undone instead of committed.
-func (s *Store) Lost(frame uint64) bool {
-	lost := s.lost.Load()
+func (l *Log) Lost(frame uint64) bool {
+	lost := l.lost.Load()
 	return lost != nil && slices.ContainsFunc(*lost, func(s span) bool { return s.first <= frame && frame <= s.last })
 }
 
 // handleFault suspends writes and settles every frame one way or the other.
-// It reports whether the store can go on.
-func (s *Store) handleFault(tx *shard.Tx, cause error) bool {
-	s.noteFault(cause)
-	s.log.Error("the log has failed; refusing writes until it recovers", "error", cause)
-	if !tx.HoldAll(s.stop) {
+// It reports whether the log can go on.
+func (l *Log) handleFault(tx *shard.Tx, cause error) bool {
+	l.noteFault(cause)
+	l.logger.Error("the log has failed; refusing writes until it recovers", "error", cause)
+	if !tx.HoldAll(l.stop) {
 		return false
 	}
 	tx.Suspend()
 	tx.Release()
 
 	// Neither may move the journal's synced mark under the rollback.
-	s.stopCompaction()
-	if s.syncStart.Load() != nil {
-		s.noteFault(<-s.synced)
-		s.syncStart.Store(nil)
+	l.stopCompaction()
+	if l.syncStart.Load() != nil {
+		l.noteFault(<-l.synced)
+		l.syncStart.Store(nil)
 	}
 
 	// Where replies wait for no sync, a failed one leaves nothing to undo.
-	if s.policy() != config.FsyncAlways && s.commit(tx) == nil {
+	if l.policy() != config.FsyncAlways && l.commit(tx) == nil {
 		return true
 	}
-	if !tx.HoldAll(s.stop) {
+	if !tx.HoldAll(l.stop) {
 		return false
 	}
-	through, err := s.rollBack(tx)
+	through, err := l.rollBack(tx)
 	if err != nil {
-		s.giveUp(tx, fmt.Errorf("cannot undo the writes that the log failed to take (%w): %w", cause, err))
+		l.giveUp(tx, fmt.Errorf("cannot undo the writes that the log failed to take (%w): %w", cause, err))
 		tx.Release()
 		return false
 	}
 	tx.Release()
-	s.settle(through)
+	l.settle(through)
 	return true
 }
 
 // giveUp makes sure that no frame is settled again, and that nobody hears what
 // is left in memory. All shards are held.
-func (s *Store) giveUp(tx *shard.Tx, err error) {
-	s.Seal()
+func (l *Log) giveUp(tx *shard.Tx, err error) {
+	l.Seal()
 	tx.Withhold()
-	s.ruin = err
-	s.fatal <- err
+	l.ruin = err
+	l.fatal <- err
 }
 
-func (s *Store) noteFault(cause error) {
+func (l *Log) noteFault(cause error) {
 	if cause != nil {
-		old := s.fault.Load()
-		s.fault.Store(&Fault{Err: cause, Unsynced: old != nil && old.Unsynced || errors.Is(cause, journal.ErrSyncFailed)})
+		old := l.fault.Load()
+		l.fault.Store(&Fault{Err: cause, Unsynced: old != nil && old.Unsynced || errors.Is(cause, journal.ErrSyncFailed)})
 	}
 }
 
 // rollBack undoes the frames that are not committed, in the files and in
 // memory, and returns the last of them. All shards are held.
-func (s *Store) rollBack(tx *shard.Tx) (through uint64, err error) {
-	tx.Cut(s)
-	s.writeMu.Lock()
-	defer s.writeMu.Unlock()
-	s.cutMu.Lock()
-	defer s.cutMu.Unlock()
+func (l *Log) rollBack(tx *shard.Tx) (through uint64, err error) {
+	tx.Cut(l)
+	l.writeMu.Lock()
+	defer l.writeMu.Unlock()
+	l.cutMu.Lock()
+	defer l.cutMu.Unlock()
 
 	// What is settled may have been acknowledged. What is synced cannot be taken
 	// back, and a snapshot may have synced frames that were never written.
-	kept := max(s.settled.Load()+s.offset, s.journal.Synced()) - s.offset
-	through = s.lastCut
+	kept := max(l.settled.Load()+l.offset, l.journal.Synced()) - l.offset
+	through = l.lastCut
 	if kept < through {
 		lost := []span{{kept + 1, through}}
-		if earlier := s.lost.Load(); earlier != nil {
+		if earlier := l.lost.Load(); earlier != nil {
 			lost = append(lost, *earlier...)
 		}
-		s.lost.Store(&lost)
+		l.lost.Store(&lost)
 	}
-	s.open.Reset()
-	s.written = through
-	defer func() { s.writeErr = err }()
-	if err := s.journal.Rewind(kept + s.offset); err != nil {
+	l.open.Reset()
+	l.written = through
+	defer func() { l.writeErr = err }()
+	if err := l.journal.Rewind(kept + l.offset); err != nil {
 		return through, err
 	}
-	s.offset -= through - kept // the journal uses the numbers again; the engine does not
+	l.offset -= through - kept // the journal uses the numbers again; the engine does not
 	if kept == through {
 		return through, nil
 	}
 	tx.Forget()
-	return through, s.journal.Replay(tx.Replay)
+	return through, l.journal.Replay(tx.Replay)
 }
 
 // A healer tries to end a fault, less often each time it has had to, because a
@@ -131,7 +131,7 @@ type healer struct {
 
 const longestHealPause = 16 * time.Second
 
-func (h *healer) try(s *Store, tx *shard.Tx) {
+func (h *healer) try(l *Log, tx *shard.Tx) {
 	now := time.Now()
 	if now.Before(h.next) {
 		return
@@ -141,33 +141,33 @@ func (h *healer) try(s *Store, tx *shard.Tx) {
 	}
 	h.next = now.Add(h.pause)
 	h.pause = min(2*h.pause+syncPeriod/2, longestHealPause)
-	if s.fault.Load().Unsynced || !s.resume(tx) {
-		s.Compact(nil) // which may also make room
+	if l.fault.Load().Unsynced || !l.resume(tx) {
+		l.Compact(nil) // which may also make room
 	}
 }
 
-func (h *healer) compacted(s *Store, tx *shard.Tx, err error) {
-	if fault := s.fault.Load(); fault != nil && err == nil {
-		s.fault.Store(&Fault{Err: fault.Err})
-		s.resume(tx)
+func (h *healer) compacted(l *Log, tx *shard.Tx, err error) {
+	if fault := l.fault.Load(); fault != nil && err == nil {
+		l.fault.Store(&Fault{Err: fault.Err})
+		l.resume(tx)
 	}
 }
 
 // resume lets writes in again if the disk takes them.
-func (s *Store) resume(tx *shard.Tx) bool {
-	if s.journal.Probe() != nil {
+func (l *Log) resume(tx *shard.Tx) bool {
+	if l.journal.Probe() != nil {
 		return false
 	}
-	if err := s.journal.Sync(); err != nil {
-		s.noteFault(err)
+	if err := l.journal.Sync(); err != nil {
+		l.noteFault(err)
 		return false
 	}
-	if !tx.HoldAll(s.stop) {
+	if !tx.HoldAll(l.stop) {
 		return false
 	}
-	s.fault.Store(nil)
+	l.fault.Store(nil)
 	tx.Resume()
 	tx.Release()
-	s.log.Info("the log has recovered; accepting writes")
+	l.logger.Info("the log has recovered; accepting writes")
 	return true
 }

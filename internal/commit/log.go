@@ -1,13 +1,13 @@
-// Package store makes the keyspace durable. It commits the shards' frames to
+// Package commit makes the keyspace durable. It commits the shards' frames to
 // the journal in groups, compacts the journal, and copes with a failing disk.
 //
 // The contract with connections is about frames, which the engine numbers. A
 // reply that depends on a frame may leave once the frame is settled. A settled
-// frame is committed under the appendfsync policy, unless [Store.Lost] says
+// frame is committed under the appendfsync policy, unless [Log.Lost] says
 // otherwise; the effects of a lost frame have been undone in memory too.
 //
 // Locks are taken in this order: the shards, then writeMu, then cutMu.
-package store
+package commit
 
 import (
 	"errors"
@@ -23,12 +23,12 @@ import (
 	"sluice/shard"
 )
 
-// A Store is the log of one engine.
-type Store struct {
+// A Log is the log of one engine.
+type Log struct {
 	engine   *shard.Engine
 	journal  *journal.Journal
 	settings *config.Live
-	log      *slog.Logger
+	logger   *slog.Logger
 
 	// cutMu guards the frames that have been cut and not yet written.
 	cutMu   sync.Mutex
@@ -61,7 +61,7 @@ type Store struct {
 	running sync.WaitGroup
 }
 
-// Options are what a store is made from.
+// Options are what a log is made from.
 type Options struct {
 	Engine   *shard.Engine // empty, and not yet started
 	Settings *config.Live
@@ -70,7 +70,7 @@ type Options struct {
 }
 
 // Open loads the data folder into the engine.
-func Open(o Options) (*Store, error) {
+func Open(o Options) (*Log, error) {
 	dir := o.Settings.Current().Dir
 	j, err := journal.Open(dir, journal.Options{FS: o.FS, Logger: o.Logger})
 	if err != nil {
@@ -86,48 +86,48 @@ func Open(o Options) (*Store, error) {
 	if err != nil {
 		return nil, errors.Join(err, j.Close())
 	}
-	s := &Store{
-		engine: o.Engine, journal: j, settings: o.Settings, log: o.Logger,
+	l := &Log{
+		engine: o.Engine, journal: j, settings: o.Settings, logger: o.Logger,
 		open: new(journal.Batch), writing: new(journal.Batch), offset: j.NextFrame() - 1,
 		demand: make(chan struct{}, 1), synced: make(chan error, 1), fatal: make(chan error, 1), stop: make(chan struct{}),
 	}
-	s.compactor.init(o.Engine.Bytes())
-	return s, nil
+	l.compactor.init(o.Engine.Bytes())
+	return l, nil
 }
 
 // Start begins the background work. onSettle is called, from any goroutine,
 // each time that goroutine has settled more frames; it must not wait.
-func (s *Store) Start(onSettle func()) {
-	s.onSettle = onSettle
-	s.running.Go(s.supervise)
+func (l *Log) Start(onSettle func()) {
+	l.onSettle = onSettle
+	l.running.Go(l.supervise)
 }
 
 // Fatal yields an error after which memory and log may disagree, so that the
 // process must exit. No reply that depends on a key leaves from then on.
-func (s *Store) Fatal() <-chan error { return s.fatal }
+func (l *Log) Fatal() <-chan error { return l.fatal }
 
 // Seal keeps all effects that have not yet been cut out of the log, for good.
 // It lets the server stop in the middle of a script.
-func (s *Store) Seal() {
-	s.cutMu.Lock()
-	defer s.cutMu.Unlock()
-	s.sealed = true
+func (l *Log) Seal() {
+	l.cutMu.Lock()
+	defer l.cutMu.Unlock()
+	l.sealed = true
 }
 
 // Close writes and syncs what is left, and unlocks the folder. Nothing may be
 // using the engine any more.
-func (s *Store) Close() error {
-	close(s.stop)
-	s.running.Wait()
-	err := s.ruin
-	if s.fault.Load() == nil {
-		tx := s.engine.NewTx()
+func (l *Log) Close() error {
+	close(l.stop)
+	l.running.Wait()
+	err := l.ruin
+	if l.fault.Load() == nil {
+		tx := l.engine.NewTx()
 		tx.HoldAll(nil)
-		tx.Cut(s)
+		tx.Cut(l)
 		tx.Release()
-		_, err = s.write()
+		_, err = l.write()
 	}
-	return errors.Join(err, s.journal.Close())
+	return errors.Join(err, l.journal.Close())
 }
 
 // Status describes the log, for INFO and metrics.
@@ -139,14 +139,14 @@ type Status struct {
 }
 
 // Status returns the log's present state.
-func (s *Store) Status() Status {
+func (l *Log) Status() Status {
 	status := Status{
-		Fault:            s.fault.Load(),
-		WriteLatency:     s.writeLatency.Snapshot(),
-		SyncLatency:      s.syncLatency.Snapshot(),
-		CompactionStatus: s.compactor.status(),
+		Fault:            l.fault.Load(),
+		WriteLatency:     l.writeLatency.Snapshot(),
+		SyncLatency:      l.syncLatency.Snapshot(),
+		CompactionStatus: l.compactor.status(),
 	}
-	status.SnapshotBytes, status.LogBytes = s.journal.Sizes()
+	status.SnapshotBytes, status.LogBytes = l.journal.Sizes()
 	return status
 }
 
@@ -158,9 +158,9 @@ func Verifier() func(payload []byte) error {
 	return tx.Replay
 }
 
-func ring(bell chan<- struct{}) {
+func nudge(wake chan<- struct{}) {
 	select {
-	case bell <- struct{}{}:
+	case wake <- struct{}{}:
 	default:
 	}
 }

@@ -1,4 +1,4 @@
-package store
+package commit
 
 import (
 	"errors"
@@ -12,11 +12,11 @@ import (
 	"sluice/shard/list"
 )
 
-// These tests force orders of events that a client cannot. The store's promises
+// These tests force orders of events that a client cannot. The promises of the log
 // are tested from outside, in test/durability.
 
 type rig struct {
-	*Store
+	*Log
 	tx *shard.Tx
 }
 
@@ -143,7 +143,7 @@ func TestEveryCallerOfCompactIsAnswered(t *testing.T) {
 	}
 }
 
-func TestStoreThatCannotUndoRevealsNothingAndStillCloses(t *testing.T) {
+func TestLogThatCannotUndoRevealsNothingAndStillCloses(t *testing.T) {
 	for _, op := range []faultfs.Op{faultfs.Truncate, faultfs.Read} {
 		t.Run(string(op), func(t *testing.T) {
 			disk := faultfs.New()

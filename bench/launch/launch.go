@@ -1,6 +1,6 @@
-// Package process starts the servers under test, confines them to a core and
+// Package launch starts the servers under test, confines them to a core and
 // reads what they cost from /proc.
-package process
+package launch
 
 import (
 	"errors"
@@ -26,8 +26,8 @@ type Spec struct {
 	CPUs   []int
 }
 
-// Server is a running server with a port and a temporary folder of its own.
-type Server struct {
+// Process is a running server with a port and a temporary folder of its own.
+type Process struct {
 	Port int
 	Conn *load.Conn // for setting up and asking questions
 
@@ -38,12 +38,12 @@ type Server struct {
 }
 
 // Start runs a server and waits until it answers.
-func Start(spec Spec) (*Server, error) {
+func Start(spec Spec) (*Process, error) {
 	dir, err := os.MkdirTemp("", "sluice-bench-")
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{spec: spec, dir: dir}
+	s := &Process{spec: spec, dir: dir}
 	if err := s.launch(); err != nil {
 		s.Close()
 		return nil, err
@@ -53,7 +53,7 @@ func Start(spec Spec) (*Server, error) {
 
 // Restart stops the server cleanly and starts it on the same folder. It returns
 // the time from starting the process to its first answer about the data.
-func (s *Server) Restart() (time.Duration, error) {
+func (s *Process) Restart() (time.Duration, error) {
 	if err := s.stop(syscall.SIGTERM); err != nil {
 		return 0, err
 	}
@@ -63,12 +63,12 @@ func (s *Server) Restart() (time.Duration, error) {
 }
 
 // Close kills the server and removes its folder.
-func (s *Server) Close() {
+func (s *Process) Close() {
 	_ = s.stop(syscall.SIGKILL)
 	_ = os.RemoveAll(s.dir)
 }
 
-func (s *Server) launch() (err error) {
+func (s *Process) launch() (err error) {
 	if s.Port, err = FreePort(); err != nil {
 		return err
 	}
@@ -101,7 +101,7 @@ func (s *Server) launch() (err error) {
 }
 
 // answers reports whether the server is listening and has loaded its data.
-func (s *Server) answers() (bool, error) {
+func (s *Process) answers() (bool, error) {
 	if err := s.Exited(); err != nil {
 		return false, err
 	}
@@ -117,7 +117,7 @@ func (s *Server) answers() (bool, error) {
 	return err == nil, err
 }
 
-func (s *Server) stop(signal syscall.Signal) error {
+func (s *Process) stop(signal syscall.Signal) error {
 	if s.cmd == nil {
 		return nil
 	}
@@ -136,7 +136,7 @@ func (s *Server) stop(signal syscall.Signal) error {
 }
 
 // Exited returns an error with the server's last words if it has ended.
-func (s *Server) Exited() error {
+func (s *Process) Exited() error {
 	select {
 	case <-s.exited:
 		output := strings.TrimSpace(s.Output())
@@ -147,14 +147,14 @@ func (s *Server) Exited() error {
 }
 
 // Output returns what the server has printed since it last started.
-func (s *Server) Output() string {
+func (s *Process) Output() string {
 	output, _ := os.ReadFile(filepath.Join(s.dir, "output"))
 	return string(output)
 }
 
 // CPU returns the processor time of the server's threads, user and system.
 // Processes that it forks are not counted.
-func (s *Server) CPU() (time.Duration, error) {
+func (s *Process) CPU() (time.Duration, error) {
 	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", s.cmd.Process.Pid))
 	if len(threads) == 0 {
 		return 0, errors.New("/proc has no scheduler statistics for the server")
@@ -171,7 +171,7 @@ func (s *Server) CPU() (time.Duration, error) {
 }
 
 // Resident returns the server's resident memory in bytes.
-func (s *Server) Resident() (int, error) {
+func (s *Process) Resident() (int, error) {
 	var size, pages int
 	err := scanFile(fmt.Sprintf("/proc/%d/statm", s.cmd.Process.Pid), "%d %d", &size, &pages)
 	return pages * os.Getpagesize(), err

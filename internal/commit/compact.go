@@ -1,4 +1,4 @@
-package store
+package commit
 
 import (
 	"errors"
@@ -55,12 +55,12 @@ func (c *compactor) status() CompactionStatus {
 
 // Compact starts a compaction whose snapshot has every write so far, as soon as
 // any earlier one has ended. done, unless nil, is called once with its result,
-// which is [shard.ErrCancelled] if the store stops first.
-func (s *Store) Compact(done func(error)) {
+// which is [shard.ErrCancelled] if the log stops first.
+func (l *Log) Compact(done func(error)) {
 	if done == nil {
 		done = func(error) {}
 	}
-	c := &s.compactor
+	c := &l.compactor
 	c.mu.Lock()
 	if c.closed {
 		c.mu.Unlock()
@@ -70,20 +70,20 @@ func (s *Store) Compact(done func(error)) {
 	c.queued = append(c.queued, done)
 	c.busy.Store(true)
 	c.mu.Unlock()
-	ring(c.wanted)
+	nudge(c.wanted)
 }
 
 // considerCompaction starts one if the log has outgrown the snapshot, or the
 // data has shrunk well below it.
-func (s *Store) considerCompaction() {
-	settings := s.settings.Current()
-	c := &s.compactor
+func (l *Log) considerCompaction() {
+	settings := l.settings.Current()
+	c := &l.compactor
 	if settings.AutoRewritePercentage == 0 || c.busy.Load() {
 		return
 	}
-	snapshot, log := s.journal.Sizes()
+	snapshot, log := l.journal.Sizes()
 	grown := log >= settings.AutoRewriteMinSize && float64(log) >= float64(snapshot)*float64(settings.AutoRewritePercentage)/100
-	shrunk := snapshot >= settings.AutoRewriteMinSize && s.engine.Bytes() < c.liveAtCut.Load()/4
+	shrunk := snapshot >= settings.AutoRewriteMinSize && l.engine.Bytes() < c.liveAtCut.Load()/4
 	if !grown && !shrunk {
 		return
 	}
@@ -91,12 +91,12 @@ func (s *Store) considerCompaction() {
 	resting := c.outcome.LastCompactionErr != nil && time.Since(c.ended) < retryPause
 	c.mu.Unlock()
 	if !resting {
-		s.Compact(nil)
+		l.Compact(nil)
 	}
 }
 
-func (s *Store) startCompaction() {
-	c := &s.compactor
+func (l *Log) startCompaction() {
+	c := &l.compactor
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.cancel != nil || len(c.queued) == 0 {
@@ -105,11 +105,11 @@ func (s *Store) startCompaction() {
 	cancel := make(chan struct{})
 	c.cancel, c.started = cancel, time.Now()
 	c.serving, c.queued = c.queued, nil
-	go func() { c.done <- s.compact(cancel) }()
+	go func() { c.done <- l.compact(cancel) }()
 }
 
-func (s *Store) endCompaction(err error) {
-	c := &s.compactor
+func (l *Log) endCompaction(err error) {
+	c := &l.compactor
 	c.mu.Lock()
 	serving := c.serving
 	c.cancel, c.serving, c.ended = nil, nil, time.Now()
@@ -123,29 +123,29 @@ func (s *Store) endCompaction(err error) {
 	c.mu.Unlock()
 
 	if err == nil {
-		snapshot, _ := s.journal.Sizes()
-		s.log.Debug("compacted the log", "bytes", snapshot, "took", took)
+		snapshot, _ := l.journal.Sizes()
+		l.logger.Debug("compacted the log", "bytes", snapshot, "took", took)
 	} else if !errors.Is(err, shard.ErrCancelled) {
-		s.log.Warn("compaction failed; the log is whole", "error", err)
+		l.logger.Warn("compaction failed; the log is whole", "error", err)
 	}
 	for _, done := range serving {
 		done(err)
 	}
-	ring(c.wanted)
+	nudge(c.wanted)
 }
 
 // stopCompaction cancels the running compaction and waits for it to end.
-func (s *Store) stopCompaction() {
-	if c := &s.compactor; c.cancel != nil {
+func (l *Log) stopCompaction() {
+	if c := &l.compactor; c.cancel != nil {
 		close(c.cancel)
-		s.endCompaction(<-c.done)
+		l.endCompaction(<-c.done)
 	}
 }
 
 // closeCompactor answers all who wait for a compaction, now and later.
-func (s *Store) closeCompactor() {
-	s.stopCompaction()
-	c := &s.compactor
+func (l *Log) closeCompactor() {
+	l.stopCompaction()
+	c := &l.compactor
 	c.mu.Lock()
 	queued := c.queued
 	c.queued, c.closed = nil, true
@@ -157,26 +157,26 @@ func (s *Store) closeCompactor() {
 }
 
 // compact replaces the log with a snapshot.
-func (s *Store) compact(cancel <-chan struct{}) error {
-	files, err := s.journal.BeginCompaction()
+func (l *Log) compact(cancel <-chan struct{}) error {
+	files, err := l.journal.BeginCompaction()
 	if err != nil {
 		return err
 	}
 	defer files.Abort()
 
-	tx := s.engine.NewTx()
+	tx := l.engine.NewTx()
 	if !tx.HoldAll(cancel) {
 		return shard.ErrCancelled
 	}
-	tx.Cut(s)
-	s.cutMu.Lock()
-	sealed := s.sealed
+	tx.Cut(l)
+	l.cutMu.Lock()
+	sealed := l.sealed
 	if !sealed {
-		files.Cut(s.lastCut + s.offset)
+		files.Cut(l.lastCut + l.offset)
 		tx.BeginSnapshot()
 	}
-	s.cutMu.Unlock()
-	live := s.engine.Bytes()
+	l.cutMu.Unlock()
+	live := l.engine.Bytes()
 	tx.Release()
 	if sealed {
 		return shard.ErrCancelled
@@ -187,6 +187,6 @@ func (s *Store) compact(cancel <-chan struct{}) error {
 	if err := files.Commit(); err != nil {
 		return err
 	}
-	s.compactor.liveAtCut.Store(live)
+	l.compactor.liveAtCut.Store(live)
 	return nil
 }

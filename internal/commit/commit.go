@@ -1,0 +1,190 @@
+package commit
+
+import (
+	"time"
+
+	"sluice/internal/config"
+	"sluice/shard"
+)
+
+const (
+	// slowWrite is how long a write may take before event loops leave the next
+	// one to the supervisor.
+	slowWrite = 2 * time.Millisecond
+	// syncPeriod is the second in "everysec".
+	syncPeriod = time.Second
+	// syncLag is how long a background sync may take before new frames wait for
+	// it, which keeps what a power loss can cost near what was promised.
+	syncLag = time.Second
+)
+
+// Settled returns the frame up to which all are settled.
+func (l *Log) Settled() uint64 { return l.settled.Load() }
+
+// Commit asks that all effects so far be settled. It never waits for a shard
+// or a sync. When nothing is in the way it writes the frame itself, which saves
+// two trips between threads; otherwise it leaves that to the supervisor.
+func (l *Log) Commit(tx *shard.Tx) {
+	if l.policy() == config.FsyncAlways || l.slowWrite.Load() || l.syncLagging() ||
+		tx.Hold(nil, l.engine.All()) != shard.Held {
+		nudge(l.demand)
+		return
+	}
+	tx.Cut(l)
+	tx.Release()
+	if !l.writeMu.TryLock() {
+		nudge(l.demand)
+		return
+	}
+	defer l.writeMu.Unlock() // a rollback must find the frame settled, or not yet written
+	through, err := l.writeLocked()
+	// The frame may hold writes that came after a change of policy.
+	if err != nil || l.policy() == config.FsyncAlways {
+		nudge(l.demand)
+		return
+	}
+	l.settle(through)
+}
+
+// AddFrame implements shard.FrameSink.
+func (l *Log) AddFrame(frame uint64, parts [][]byte) {
+	l.cutMu.Lock()
+	defer l.cutMu.Unlock()
+	if !l.sealed {
+		l.open.Add(frame+l.offset, parts...)
+		l.lastCut = frame
+	}
+}
+
+// write hands the frames that have been cut to the operating system, and
+// returns the latest. This and sync are all that "durable" means here.
+func (l *Log) write() (through uint64, err error) {
+	l.writeMu.Lock()
+	defer l.writeMu.Unlock()
+	return l.writeLocked()
+}
+
+func (l *Log) writeLocked() (through uint64, err error) {
+	if l.writeErr != nil {
+		return 0, l.writeErr
+	}
+	l.cutMu.Lock()
+	l.open, l.writing, through = l.writing, l.open, l.lastCut
+	l.cutMu.Unlock()
+	if l.writing.Len() == 0 {
+		return l.written, nil
+	}
+
+	start := time.Now()
+	l.writeErr = l.journal.Append(l.writing)
+	elapsed := time.Since(start)
+	l.writing.Reset()
+	l.writeLatency.Observe(elapsed)
+	l.slowWrite.Store(elapsed > slowWrite)
+	if l.writeErr != nil {
+		return 0, l.writeErr
+	}
+	l.written = through
+	l.considerCompaction()
+	return through, nil
+}
+
+func (l *Log) sync() error {
+	if l.allSynced() {
+		return nil
+	}
+	start := time.Now()
+	err := l.journal.Sync()
+	l.syncLatency.Observe(time.Since(start))
+	return err
+}
+
+func (l *Log) allSynced() bool { return l.journal.Synced()+1 == l.journal.NextFrame() }
+
+func (l *Log) settle(frame uint64) {
+	for {
+		old := l.settled.Load()
+		if frame <= old {
+			return
+		}
+		if l.settled.CompareAndSwap(old, frame) {
+			l.onSettle()
+			return
+		}
+	}
+}
+
+func (l *Log) policy() config.Fsync { return l.settings.Current().AppendFsync }
+
+func (l *Log) syncLagging() bool {
+	start := l.syncStart.Load()
+	return start != nil && time.Since(*start) > syncLag
+}
+
+// supervise is the goroutine that may wait: for shards, writes and syncs. It
+// alone starts compactions and handles faults.
+func (l *Log) supervise() {
+	tx := l.engine.NewTx()
+	ticker := time.NewTicker(syncPeriod)
+	defer ticker.Stop()
+	defer l.closeCompactor()
+	var healer healer
+	for {
+		demand := l.demand
+		if l.syncLagging() {
+			demand = nil
+		}
+		var err error
+		select {
+		case <-l.stop:
+			return
+		case <-demand:
+			err = l.commit(tx)
+		case <-ticker.C:
+			if l.fault.Load() != nil {
+				healer.try(l, tx)
+			} else if !l.syncLagging() {
+				err = l.commit(tx) // what timers did, which nobody may have waited for
+				l.syncInBackground()
+				l.considerCompaction()
+			}
+		case err = <-l.synced:
+			l.syncStart.Store(nil)
+		case <-l.compactor.wanted:
+			l.startCompaction()
+		case result := <-l.compactor.done:
+			l.endCompaction(result)
+			healer.compacted(l, tx, result)
+		}
+		if err != nil && !l.handleFault(tx, err) {
+			return
+		}
+	}
+}
+
+// commit settles all effects so far. Whatever arrives during its sync makes
+// the next group.
+func (l *Log) commit(tx *shard.Tx) error {
+	// A stalled script has cut all that came before it, which need not wait.
+	if tx.Hold(nil, l.engine.All()) == shard.Held {
+		tx.Cut(l)
+		tx.Release()
+	}
+	through, err := l.write()
+	if err == nil && l.policy() == config.FsyncAlways {
+		err = l.sync()
+	}
+	if err == nil {
+		l.settle(through)
+	}
+	return err
+}
+
+func (l *Log) syncInBackground() {
+	if l.policy() != config.FsyncEverySec || l.syncStart.Load() != nil || l.allSynced() {
+		return
+	}
+	now := time.Now()
+	l.syncStart.Store(&now)
+	l.running.Go(func() { l.synced <- l.sync() })
+}
