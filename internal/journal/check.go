@@ -42,7 +42,7 @@ func (o Options) Repair(dir string, apply func(payload []byte) error) (Report, e
 
 // inspect scans dir and runs conclude while the folder is still locked.
 func (o Options) inspect(dir string, apply func([]byte) error, conclude func(*scan) error) (Report, error) {
-	d, err := lockFolder(dir, o.withDefaults())
+	d, err := lockFolder(dir, o.withDefaults(), false)
 	if err != nil {
 		return Report{}, err
 	}

@@ -200,6 +200,9 @@ func (c *Compaction) publish() error {
 	if err != nil {
 		return err
 	}
+	if err := d.checkVacant(c.id); err != nil {
+		return err
+	}
 	if err := d.fs.Rename(d.tempPath(c.id), d.path(c.id)); err != nil {
 		return err
 	}

@@ -82,12 +82,21 @@ type folder struct {
 	lock io.Closer
 }
 
-func lockFolder(dir string, o Options) (*folder, error) {
-	lock, err := o.FS.Lock(dir)
-	if err != nil {
-		return nil, fmt.Errorf("data folder %s: %w", dir, err)
+// lockFolder resolves path, so that the lock, the listing and every file are of
+// one folder, whatever happens to the links that lead there.
+func lockFolder(path string, o Options, create bool) (*folder, error) {
+	d := &folder{fs: o.FS, log: o.Logger}
+	var err error
+	if d.dir, err = d.fs.Resolve(path); err == nil && create {
+		err = d.fs.MkdirAll(d.dir)
 	}
-	return &folder{fs: o.FS, dir: dir, log: o.Logger, lock: lock}, nil
+	if err == nil {
+		d.lock, err = d.fs.Lock(d.dir)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("data folder %s: %w", path, err)
+	}
+	return d, nil
 }
 
 func (d *folder) join(name string) string   { return filepath.Join(d.dir, name) }
@@ -226,8 +235,33 @@ func (d *folder) createTemp(id fileID) (File, salt, error) {
 	return f, s, nil
 }
 
-// createSegment durably puts an empty segment in place, header and all.
+// checkVacant fails if a file that holds data has the given name. Whatever the
+// listing said, no new file may take the place of such a one.
+func (d *folder) checkVacant(id fileID) error {
+	f, err := d.fs.Open(d.path(id), os.O_RDONLY)
+	if errors.Is(err, os.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer f.Close()
+	size, err := f.Size()
+	if err == nil && size > fileHeaderSize {
+		err = fmt.Errorf("refusing to replace %s, which holds data: %w", d.path(id), os.ErrExist)
+	}
+	return err
+}
+
+// createSegment durably adds an empty segment, header and all.
 func (d *folder) createSegment(generation uint64) error {
+	if err := d.checkVacant(segmentID(generation)); err != nil {
+		return err
+	}
+	return d.resetSegment(generation)
+}
+
+// resetSegment is createSegment, but drops what the segment held. Only a cut may do that.
+func (d *folder) resetSegment(generation uint64) error {
 	id := segmentID(generation)
 	f, _, err := d.createTemp(id)
 	if err != nil {
@@ -258,7 +292,7 @@ func (d *folder) cutAt(l layout, generation uint64, offset int64) error {
 		}
 	}
 	if offset < fileHeaderSize {
-		return d.createSegment(generation)
+		return d.resetSegment(generation)
 	}
 	f, err := d.fs.Open(d.path(segmentID(generation)), os.O_RDWR)
 	if err != nil {

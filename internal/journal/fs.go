@@ -8,10 +8,15 @@ import (
 	"path/filepath"
 
 	"golang.org/x/sys/unix"
+
+	"sluice/internal/paths"
 )
 
 // FS is all that a journal asks of a file system. It is safe for concurrent use.
 type FS interface {
+	// Resolve returns a path to dir, which may be missing, that holds no link and
+	// no "..". The other methods are given only paths that start from it.
+	Resolve(dir string) (string, error)
 	// MkdirAll durably creates dir and any missing parents.
 	MkdirAll(dir string) error
 	// Lock reserves dir until the result is closed or the process ends.
@@ -45,9 +50,11 @@ type File interface {
 // OS is the operating system's file system.
 type OS struct{}
 
+// Resolve implements FS.
+func (OS) Resolve(dir string) (string, error) { return paths.Resolve(dir) }
+
 // MkdirAll implements FS.
 func (o OS) MkdirAll(dir string) error {
-	dir = filepath.Clean(dir)
 	parent := filepath.Dir(dir)
 	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) || parent == dir {
 		return err

@@ -97,11 +97,7 @@ type segment struct {
 // Open creates dir if need be and locks it. It refuses a folder in use with
 // ErrLocked and a newer format with a *VersionError. Call Replay next.
 func Open(dir string, o Options) (*Journal, error) {
-	o = o.withDefaults()
-	if err := o.FS.MkdirAll(dir); err != nil {
-		return nil, fmt.Errorf("data folder %s: %w", dir, err)
-	}
-	d, err := lockFolder(dir, o)
+	d, err := lockFolder(dir, o.withDefaults(), true)
 	if err != nil {
 		return nil, err
 	}

@@ -89,6 +89,9 @@ func pathError(op Op, path string, err error) error {
 	return &fs.PathError{Op: string(op), Path: path, Err: err}
 }
 
+// Resolve implements journal.FS. There are no links here.
+func (f *FS) Resolve(dir string) (string, error) { return filepath.Clean(dir), nil }
+
 // MkdirAll implements journal.FS.
 func (f *FS) MkdirAll(dir string) error {
 	return f.do(Mkdir, dir, func(dir string) error {
