@@ -16,16 +16,10 @@ package dict
 import (
 	"hash/maphash"
 	"iter"
+	"math/bits"
 	"math/rand/v2"
 	"reflect"
 	"slices"
-)
-
-// A cursor is the top cursorBits of a hash. That leaves callers room to add
-// a shard number.
-const (
-	cursorBits  = 48
-	cursorShift = 64 - cursorBits
 )
 
 var seed = maphash.MakeSeed()
@@ -118,15 +112,13 @@ func (t *Table[T]) Delete(key string) (item T, ok bool) {
 // Scan visits a few items, perhaps none, and returns the cursor to go on from.
 // A scan starts at 0 and ends when 0 is returned. However the table changes
 // between calls, it visits every item that was present throughout, and no key
-// twice. Returned cursors are below 2^48; higher bits of cursor are ignored.
+// twice. Any cursor is valid, and those returned are below 2^39; see [Step].
 // visit must not change the table.
 func (t *Table[T]) Scan(cursor uint64, visit func(T)) (next uint64) {
 	if t.length == 0 {
 		return 0
 	}
-	from := cursor << cursorShift
-	// After the highest hash the sum wraps to 0, which ends the scan.
-	return (t.segmentFor(from).scan(from, visit) + 1) >> cursorShift
+	return t.segmentFor(bits.Reverse64(cursor)).scan(cursor, visit)
 }
 
 // All yields every item, in no particular order. The table must not change

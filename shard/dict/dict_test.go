@@ -3,6 +3,7 @@ package dict
 import (
 	"maps"
 	"math"
+	"math/bits"
 	"math/rand/v2"
 	"slices"
 	"strconv"
@@ -120,7 +121,7 @@ func TestScanVisitsLastingItemsOnceWhileTheTableGrowsAndShrinks(t *testing.T) {
 			if cursor = table.Scan(cursor, func(e *entry) { seen[e.key]++ }); cursor == 0 {
 				break
 			}
-			if cursor >= 1<<cursorBits {
+			if cursor >= 1<<16 {
 				t.Fatalf("cursor %#x is too large", cursor)
 			}
 			if size == target {
@@ -147,7 +148,7 @@ func TestScanTakesASmallStepForwardFromAnyCursor(t *testing.T) {
 	for range 2000 {
 		cursor, visited := rng.Uint64(), 0
 		next := table.Scan(cursor, func(*entry) { visited++ })
-		if visited > 48 || next != 0 && next <= cursor%(1<<cursorBits) {
+		if visited > 48 || next >= 20_000 || next != 0 && bits.Reverse64(next) <= bits.Reverse64(cursor) {
 			t.Fatalf("Scan(%#x) visited %d items and returned %#x", cursor, visited, next)
 		}
 	}

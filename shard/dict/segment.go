@@ -3,7 +3,6 @@ package dict
 import (
 	"hash/maphash"
 	"iter"
-	"math"
 	"math/bits"
 	"slices"
 )
@@ -132,19 +131,17 @@ func (s *segment[T]) rehash(other *segment[T]) {
 	}
 }
 
-// scan visits the items with hashes from from to last, the highest hash that
-// has the same home.
-func (s *segment[T]) scan(from uint64, visit func(T)) (last uint64) {
-	homeBits := int(s.depth) + bits.TrailingZeros(uint(len(s.groups)))
-	last = from | math.MaxUint64>>homeBits
-	for g, step := s.home(from), 1; ; g, step = s.next(g, step), step+1 {
+// scan visits the items from a cursor to the highest hash that has the same home.
+func (s *segment[T]) scan(cursor uint64, visit func(T)) (next uint64) {
+	run := stepAt(cursor, int(s.depth)+bits.TrailingZeros(uint(len(s.groups))))
+	for g, step := s.home(run.first), 1; ; g, step = s.next(g, step), step+1 {
 		for item := range items(s.groups[g : g+1]) {
-			if h := hashOf(item); from <= h && h <= last {
+			if run.covers(hashOf(item)) {
 				visit(item)
 			}
 		}
 		if s.groups[g].control.hasEmpty() {
-			return last
+			return run.Next()
 		}
 	}
 }

@@ -19,8 +19,15 @@ import (
 	"sluice/shard/dict/packed"
 )
 
-// The limits of the packed form. A search skips a value in one step, so a job
-// with a payload of many kilobytes can stay packed.
+// Within these limits Redis keeps a hash in order and scans it in one page, so
+// here it is packed.
+const (
+	maxCompactFields = 512
+	maxCompactLength = 64 // of a field or a value
+)
+
+// The limits of the packed form once a field or value has been longer. A search
+// skips a value in one step, so a job with a payload of many kilobytes can stay packed.
 const (
 	maxPackedFields = 128
 	maxPackedBytes  = 32 << 10
@@ -32,7 +39,8 @@ const entrySlack = 8
 // Hash maps fields to values. The zero value is an empty hash.
 type Hash struct {
 	pairs packed.Strings // field, value, field, …
-	count int            // fields in pairs
+	count int32          // fields in pairs
+	long  bool           // a field or value has exceeded maxCompactLength
 	big   *table         // replaces pairs if not nil
 }
 
@@ -62,7 +70,7 @@ func (h *Hash) Len() int {
 	if h.big != nil {
 		return h.big.entries.Len()
 	}
-	return h.count
+	return int(h.count)
 }
 
 // Size estimates the heap bytes that h holds, in constant time.
@@ -92,13 +100,14 @@ func (h *Hash) Set(field, value []byte) (added bool) {
 	if h.big != nil {
 		return h.big.set(field, value)
 	}
-	room := maxPackedBytes - len(h.pairs) - packed.Size(value)
+	h.long = h.long || max(len(field), len(value)) > maxCompactLength
+	size := len(h.pairs) + packed.Size(value)
 	if _, valueAt, ok := h.find(field); ok {
-		if _, end := h.pairs.At(valueAt); room+end-valueAt >= 0 {
+		if _, end := h.pairs.At(valueAt); h.canPack(h.Len(), size-(end-valueAt)) {
 			h.pairs.Replace(valueAt, end, value)
 			return false
 		}
-	} else if h.count < maxPackedFields && room >= packed.Size(field) {
+	} else if h.canPack(h.Len()+1, size+packed.Size(field)) {
 		h.pairs.Push(field, value)
 		h.count++
 		return true
@@ -109,6 +118,13 @@ func (h *Hash) Set(field, value []byte) (added bool) {
 	}
 	*h = Hash{big: big}
 	return big.set(field, value)
+}
+
+func (h *Hash) canPack(fields, size int) bool {
+	if h.long {
+		return fields <= maxPackedFields && size <= maxPackedBytes
+	}
+	return fields <= maxCompactFields
 }
 
 // Delete removes a field, and reports whether it was there.
@@ -150,16 +166,22 @@ func (h *Hash) All() iter.Seq2[[]byte, []byte] {
 	}
 }
 
-// Scan takes one step of a scan, as [dict.Table.Scan] does. A packed hash is
-// visited whole, whatever the cursor.
+// Scan takes one step of a scan, as [dict.Table.Scan] does. A hash that has
+// always been compact is visited whole, whatever the cursor.
 func (h *Hash) Scan(cursor uint64, visit func(field, value []byte)) (next uint64) {
 	if h.big != nil {
 		return h.big.entries.Scan(cursor, func(e entry) { visit([]byte(e.field), slices.Clip(e.value)) })
 	}
-	for field, value := range h.All() {
-		visit(field, value)
+	step := dict.Whole
+	if h.long {
+		step = dict.StepAmong(h.Len(), cursor)
 	}
-	return 0
+	for field, value := range h.All() {
+		if step.Covers(field) {
+			visit(field, value)
+		}
+	}
+	return step.Next()
 }
 
 // Random returns a field, each with equal probability, and its value. Both are
@@ -172,7 +194,7 @@ func (h *Hash) Random() (field, value []byte) {
 		e := h.big.entries.Random()
 		return []byte(e.field), slices.Clip(e.value)
 	}
-	field, valueAt := h.pairs.At(h.pairs.Skip(2 * rand.IntN(h.count)))
+	field, valueAt := h.pairs.At(h.pairs.Skip(2 * rand.IntN(h.Len())))
 	value, _ = h.pairs.At(valueAt)
 	return field, value
 }
@@ -183,7 +205,7 @@ func (h *Hash) Clone() *Hash {
 	if h.big != nil {
 		return &Hash{big: &table{h.big.entries.Clone(), h.big.bytes}}
 	}
-	return &Hash{pairs: slices.Clone(h.pairs), count: h.count}
+	return &Hash{pairs: slices.Clone(h.pairs), count: h.count, long: h.long}
 }
 
 // find returns the offsets in pairs of a field and of its value.

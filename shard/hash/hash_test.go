@@ -99,7 +99,7 @@ func TestHashStaysPackedWithinItsLimits(t *testing.T) {
 	for _, c := range []struct {
 		fields, valueSize int
 		want              bool
-	}{{128, 64, true}, {129, 1, false}, {4, 6000, true}, {1, maxPackedBytes, false}} {
+	}{{512, 64, true}, {513, 1, false}, {128, 65, true}, {129, 65, false}, {4, 6000, true}, {1, maxPackedBytes, false}} {
 		if got := filled(c.fields, c.valueSize).big == nil; got != c.want {
 			t.Errorf("%d values of %d bytes: packed = %v", c.fields, c.valueSize, got)
 		}
@@ -111,7 +111,7 @@ func TestHashStaysPackedWithinItsLimits(t *testing.T) {
 }
 
 func TestRandomReachesEveryField(t *testing.T) {
-	for _, n := range []int{5, 200} {
+	for _, n := range []int{5, 600} {
 		h, seen := filled(n, 1), map[string]bool{}
 		for range 50 * n {
 			f, _ := h.Random()

@@ -16,7 +16,6 @@ import (
 	"math/rand/v2"
 	"reflect"
 	"slices"
-	"strconv"
 
 	"sluice/shard/dict"
 	"sluice/shard/dict/packed"
@@ -25,7 +24,7 @@ import (
 // The limits of the packed form.
 const (
 	maxPackedMembers  = 128
-	maxPackedIntegers = 512 // as many as Redis keeps in order
+	maxPackedIntegers = 512 // as many as Redis keeps in order and scans in one page
 	maxPackedBytes    = 16 << 10
 )
 
@@ -35,7 +34,8 @@ const memberSlack = 4
 // Set holds distinct members. The zero value is an empty set.
 type Set struct {
 	sorted packed.Strings // in the order of compare
-	count  int            // members in sorted
+	count  int32          // members in sorted
+	mixed  bool           // some member has not been an integer
 	big    *table         // replaces sorted if not nil
 }
 
@@ -62,7 +62,7 @@ func (s *Set) Len() int {
 	if s.big != nil {
 		return s.big.members.Len()
 	}
-	return s.count
+	return int(s.count)
 }
 
 // Size estimates the heap bytes that s holds, in constant time.
@@ -92,6 +92,9 @@ func (s *Set) Add(member []byte) bool {
 	at, ok := s.search(member)
 	if ok {
 		return false
+	}
+	if _, integer := packed.Integer(member); !integer {
+		s.mixed = true
 	}
 	if s.canPack(member) {
 		s.sorted.Replace(at, at, member)
@@ -142,16 +145,22 @@ func (s *Set) All() iter.Seq[[]byte] {
 	}
 }
 
-// Scan takes one step of a scan, as [dict.Table.Scan] does. A packed set is
-// visited whole, whatever the cursor.
+// Scan takes one step of a scan, as [dict.Table.Scan] does. A packed set that
+// has only ever held integers is visited whole, whatever the cursor.
 func (s *Set) Scan(cursor uint64, visit func(member []byte)) (next uint64) {
 	if s.big != nil {
 		return s.big.members.Scan(cursor, func(k key) { visit([]byte(k)) })
 	}
-	for member := range s.All() {
-		visit(member)
+	step := dict.Whole
+	if s.mixed {
+		step = dict.StepAmong(s.Len(), cursor)
 	}
-	return 0
+	for member := range s.All() {
+		if step.Covers(member) {
+			visit(member)
+		}
+	}
+	return step.Next()
 }
 
 // Random returns a member, each with equal probability, or nil if s is empty.
@@ -162,7 +171,7 @@ func (s *Set) Random() []byte {
 	if s.big != nil {
 		return []byte(s.big.members.Random())
 	}
-	member, _ := s.sorted.At(s.sorted.Skip(rand.IntN(s.count)))
+	member, _ := s.sorted.At(s.sorted.Skip(rand.IntN(s.Len())))
 	return member
 }
 
@@ -172,18 +181,14 @@ func (s *Set) Clone() *Set {
 	if s.big != nil {
 		return &Set{big: &table{s.big.members.Clone(), s.big.bytes}}
 	}
-	return &Set{sorted: slices.Clone(s.sorted), count: s.count}
+	return &Set{sorted: slices.Clone(s.sorted), count: s.count, mixed: s.mixed}
 }
 
 func (s *Set) canPack(member []byte) bool {
-	if s.count >= maxPackedIntegers || len(s.sorted)+packed.Size(member) > maxPackedBytes {
-		return false
+	if s.mixed {
+		return s.count < maxPackedMembers && len(s.sorted)+packed.Size(member) <= maxPackedBytes
 	}
-	if s.count < maxPackedMembers {
-		return true
-	}
-	_, err := strconv.ParseInt(string(member), 10, 64)
-	return err == nil
+	return s.count < maxPackedIntegers
 }
 
 // search returns the offset in sorted where member is, or else belongs.

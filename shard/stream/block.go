@@ -8,12 +8,6 @@ import (
 	"sluice/shard/dict/packed"
 )
 
-// The limits of a block. One entry may exceed maxBlockBytes on its own.
-const (
-	maxBlockEntries = 100
-	maxBlockBytes   = 8 << 10
-)
-
 // A block is a run of consecutive entries. Each is four uvarints (milliseconds
 // since first, sequence number, number of fields, their size) and the fields,
 // packed.
@@ -35,10 +29,6 @@ type entry struct {
 }
 
 func (b block) before(other block) bool { return b.first.Less(other.first) }
-
-func (b *block) hasRoom(size int) bool {
-	return b.added < maxBlockEntries && len(b.data)+size <= maxBlockBytes
-}
 
 // add appends an entry whose fields take size bytes once packed.
 func (b *block) add(id ID, fields [][]byte, size int) {

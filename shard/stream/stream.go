@@ -32,6 +32,7 @@ type Stream struct {
 	sealed      *btree.BTreeG[block] // the blocks before tail, none empty; nil until needed
 	sealedBytes int                  // held by their data
 	tail        block                // zero if it has no entries
+	node        node                 // decides where tail ends
 	length      int
 	meta        Meta
 }
@@ -71,10 +72,14 @@ func (s *Stream) Add(id ID, fields [][]byte) {
 	for _, field := range fields {
 		size += packed.Size(field)
 	}
-	if s.tail.count > 0 && !s.tail.hasRoom(size) {
+	if s.tail.count > 0 && (s.tail.added == maxBlockEntries || !s.node.hasRoom(fields)) {
 		s.seal()
 	}
 	s.tail.add(id, fields, size)
+	if s.tail.added == 1 {
+		s.node.begin(fields, s.tail.data[len(s.tail.data)-size:])
+	}
+	s.node.add(s.tail.first, id, fields)
 	s.length++
 	s.meta.LastID = id
 	s.meta.EntriesAdded++
@@ -191,7 +196,7 @@ func (s *Stream) seal() {
 	}
 	b := s.tail
 	// The next block is likely to be about as large.
-	s.tail = block{data: slices.Grow([]byte(nil), min(len(b.data), maxBlockBytes))}
+	s.tail = block{data: slices.Grow([]byte(nil), min(len(b.data), maxNodeBytes))}
 	if cap(b.data)-len(b.data) > len(b.data)/4 {
 		b.data = slices.Clone(b.data)
 	}
@@ -206,7 +211,9 @@ func (s *Stream) replace(old, rest block) {
 		rest = block{}
 	}
 	if s.tail.count > 0 && old.first == s.tail.first {
-		s.tail = rest
+		if s.tail = rest; rest.count == 0 {
+			s.node = node{} // lets go of the block's data
+		}
 		return
 	}
 	s.sealedBytes += cap(rest.data) - cap(old.data)

@@ -23,7 +23,9 @@ import (
 )
 
 const (
-	maxSmall = 128
+	// The limits of a compact set, which are Redis's.
+	maxSmall         = 128
+	maxCompactLength = 64
 
 	// treeBytesPerItem lies between what the tree takes when filled in order
 	// and when filled at random.
@@ -35,6 +37,7 @@ type Set struct {
 	small []item // in order
 	big   *index // replaces small if not nil
 	bytes int    // held by the members
+	long  bool   // some member has exceeded maxCompactLength
 }
 
 // An index holds every item twice, sharing the bytes of its member.
@@ -85,6 +88,7 @@ func (s *Set) Add(member []byte, score float64) (added bool) {
 	case !ok:
 		it.member = string(member)
 		s.bytes += len(member)
+		s.long = s.long || len(member) > maxCompactLength
 	case it.score == score:
 		return false
 	default:
@@ -163,22 +167,32 @@ func (s *Set) CountBelowMember(member []byte, orEqual bool) int {
 	})
 }
 
-// Scan takes one step of a scan, as [dict.Table.Scan] does. A small set is
+// Compact reports whether the set has always been within the limits under which
+// Redis keeps one as a listpack. ZSCAN shows the difference.
+func (s *Set) Compact() bool { return s.big == nil && !s.long }
+
+// Scan takes one step of a scan, as [dict.Table.Scan] does. A compact set is
 // visited whole and in order, whatever the cursor.
 func (s *Set) Scan(cursor uint64, visit func(member string, score float64)) (next uint64) {
 	if s.big != nil {
 		return s.big.byMember.Scan(cursor, func(it item) { visit(it.member, it.score) })
 	}
-	for _, it := range s.small {
-		visit(it.member, it.score)
+	step := dict.Whole
+	if s.long {
+		step = dict.StepAmong(s.Len(), cursor)
 	}
-	return 0
+	for _, it := range s.small {
+		if step.Covers([]byte(it.member)) {
+			visit(it.member, it.score)
+		}
+	}
+	return step.Next()
 }
 
 // Clone returns an independent set with the same contents. A big set is copied
 // piecemeal, as either side writes. Clone counts as a change to s.
 func (s *Set) Clone() *Set {
-	clone := &Set{small: slices.Clone(s.small), bytes: s.bytes}
+	clone := &Set{small: slices.Clone(s.small), bytes: s.bytes, long: s.long}
 	if s.big != nil {
 		clone.big = &index{s.big.byMember.Clone(), s.big.inOrder.Copy()}
 	}

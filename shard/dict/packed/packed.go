@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"math/bits"
 	"slices"
+	"strconv"
 )
 
 // Strings is a sequence of byte strings. A string is addressed by its offset:
@@ -87,4 +88,25 @@ func (p *Strings) shed() {
 	if cap(*p) > 2*len(*p)+256 {
 		*p = append(Strings(nil), *p...)
 	}
+}
+
+// Integer returns the value of s if Redis would store it as a number: an int64
+// spelled with no plus sign, no leading zero and nothing around it.
+func Integer(s []byte) (n int64, ok bool) {
+	var spelled [len("-9223372036854775808")]byte
+	if len(s) == 0 || len(s) > len(spelled) {
+		return 0, false
+	}
+	for i, c := range s {
+		if c-'0' <= 9 {
+			n = n*10 + int64(c-'0')
+		} else if c != '-' || i > 0 {
+			return 0, false
+		}
+	}
+	if s[0] == '-' {
+		n = -n
+	}
+	// An overflow, too, spells differently.
+	return n, string(strconv.AppendInt(spelled[:0], n, 10)) == string(s)
 }
