@@ -15,6 +15,8 @@ type effects struct {
 
 	generation uint32  // counts snapshots
 	snapshot   *backup // nil unless one is in progress
+
+	doubts doubts
 }
 
 // maxIdleRecords is the largest record buffer that is kept from cut to cut.
@@ -61,7 +63,7 @@ type FrameSink interface {
 func (tx *Tx) Cut(sink FrameSink) {
 	parts := tx.parts[:0]
 	for _, s := range tx.engine.shards {
-		if len(s.records) > 0 {
+		if s.settleDelivered(); len(s.records) > 0 {
 			parts = append(parts, s.records)
 		}
 	}
@@ -88,6 +90,7 @@ func (tx *Tx) Suspend() { tx.engine.suspended.Store(true) }
 func (tx *Tx) Resume() {
 	tx.engine.suspended.Store(false)
 	for _, s := range tx.engine.shards {
+		s.settleRevived()
 		for _, db := range s.dbs {
 			for e := range db.names.All() {
 				if e.extras != nil {
@@ -105,6 +108,9 @@ func (tx *Tx) Resume() {
 // Forget empties the keyspace without a trace in the log, so that it can be
 // replayed from what the log really holds. All shards are held, and were cut.
 func (tx *Tx) Forget() {
+	for _, s := range tx.engine.shards {
+		s.forgetDoubts()
+	}
 	tx.replaying = true
 	tx.FlushAll()
 	tx.Finish()

@@ -93,6 +93,8 @@ func (s *scribe) change() {
 		k.SetString(s.item())
 	case choice < 45:
 		k.PushAt(list.End(s.rng.IntN(2)), s.future(), s.item(), s.item())
+	case choice >= 570:
+		s.changeDoubts(name)
 	case !k.Exists():
 		s.changeValue(k, KindString+Kind(s.rng.IntN(int(KindStream))))
 	case choice < 60:
@@ -192,6 +194,7 @@ func loggedState(tx *Tx) (lines []string) {
 	tx.HoldAll(nil)
 	defer tx.Release()
 	for _, s := range tx.engine.shards {
+		lines = append(lines, doubtState(s)...)
 		for _, db := range s.dbs {
 			for e := range db.names.All() {
 				if parked := parkedState(e); e.kind != KindNone || parked != nil {
@@ -278,7 +281,7 @@ func TestEachPrefixOfFramesReplaysToItsStateOnAnyShardCount(t *testing.T) {
 	used := map[op]bool{}
 	for seed := range uint64(3) {
 		s, follower := newScribe(seed, 1+int(seed)*7, 3), newLoggedTx(5-2*int(seed))
-		for range 25 {
+		for range 100 {
 			s.frames = nil
 			s.write(1 + s.rng.IntN(80))
 			wantAfterReplay(t, follower, s.frames, loggedState(s.tx))

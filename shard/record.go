@@ -37,6 +37,8 @@ const (
 	opPark
 	opUnpark
 	opDiscard
+	opDoubt
+	opSettle
 )
 
 // A record is one effect. Every op has this one shape, so there is one encoder

@@ -195,6 +195,9 @@ var effectOf = [...]effect{
 	opPark:    {numbers: parkNumbers, strings: 1, apply: replayPark},
 	opUnpark:  {numbers: 2, apply: replayUnpark},
 	opDiscard: {apply: func(k *Key, _ []uint64, _ [][]byte) bool { return k.Discard() }},
+
+	opDoubt:  {numbers: doubtNumbers, strings: 1, apply: replayDoubt},
+	opSettle: {numbers: 1, apply: replaySettle},
 }
 
 func replayTransfer(op op) func(*Key, []uint64, [][]byte) bool {

@@ -65,6 +65,7 @@ func (tx *Tx) BeginSnapshot() {
 	for _, s := range tx.engine.shards {
 		s.generation++
 		s.snapshot = new(backup)
+		s.snapshot.small.records = s.doubts.appendTo(nil)
 	}
 }
 
