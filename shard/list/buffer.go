@@ -35,21 +35,26 @@ func sizeClass(size int) (class int, ok bool) {
 
 // bufferSize returns the capacity of the buffer that getBuffer(size) returns.
 func bufferSize(size int) int {
+	size += headerSize
 	if class, ok := sizeClass(size); ok {
 		return bufferSizes[class]
 	}
 	return size
 }
 
-// getBuffer returns an empty buffer with room for at least size bytes.
+// getBuffer returns a buffer that holds a header, with room after it for at
+// least size bytes.
 func getBuffer(size int) []byte {
+	size += headerSize
 	class, ok := sizeClass(size)
 	if !ok {
-		return make([]byte, 0, size)
+		return make([]byte, headerSize, size)
 	}
 	box, ok := freeBuffers[class].Get().(*[]byte)
 	if !ok {
-		return make([]byte, 0, bufferSizes[class])
+		buf := make([]byte, headerSize, bufferSizes[class])
+		buf[0] = byte(class)
+		return buf
 	}
 	buf := *box
 	*box = nil
@@ -62,7 +67,7 @@ func getBuffer(size int) []byte {
 func putBuffer(buf []byte) {
 	if class, ok := sizeClass(cap(buf)); ok && buf != nil {
 		box := freeBoxes.Get().(*[]byte)
-		*box = buf[:0]
+		*box = buf[:headerSize]
 		freeBuffers[class].Put(box)
 	}
 }

@@ -34,7 +34,7 @@ const (
 // chunk is a run of elements in one buffer. Reading never writes to the buffer,
 // so a copy of a chunk is a view, and popping from the view iterates.
 type chunk struct {
-	buf    []byte   // the entries are buf[lo:]; the room is before lo and after len
+	buf    []byte   // the entries are buf[lo:]; the room is between the header and lo, and after len
 	lo     uint32   // offset of the first entry
 	n      uint16   // number of elements
 	shared bool     // a clone may read buf: never write to it or recycle it
@@ -66,7 +66,7 @@ func (c *chunk) used() int { return len(c.buf) - int(c.lo) }
 // room returns the free bytes at end.
 func (c *chunk) room(end End) int {
 	if end == Left {
-		return int(c.lo)
+		return int(c.lo) - headerSize
 	}
 	return cap(c.buf) - len(c.buf)
 }
@@ -76,7 +76,7 @@ func (c *chunk) rewind(end End) {
 	if end == Left {
 		c.seek(cap(c.buf))
 	} else {
-		c.seek(0)
+		c.seek(min(headerSize, cap(c.buf)))
 	}
 }
 
@@ -288,7 +288,7 @@ func (c *chunk) packed() chunk {
 // unshared returns a copy of c with the same layout in a buffer of its own.
 func (c *chunk) unshared() chunk {
 	fresh := *c
-	fresh.buf, fresh.shared = getBuffer(cap(c.buf))[:len(c.buf)], false
+	fresh.buf, fresh.shared = getBuffer(cap(c.buf) - headerSize)[:len(c.buf)], false
 	copy(fresh.buf[c.lo:], c.buf[c.lo:])
 	return fresh
 }

@@ -4,6 +4,7 @@ import "math/bits"
 
 // When a list takes memory, how much, and when it gives it back.
 const (
+	maxSlid      = 256      // a chunk with no more data than this makes room by moving it
 	maxRelocated = 4 << 10  // a full chunk with no more data than this moves to a roomier buffer
 	minChunk     = 8 << 10  // size of a short list's added chunks
 	fullChunk    = 32 << 10 // size of a long list's chunks, unless its elements are large
@@ -21,6 +22,9 @@ func (l *List) growAndPush(end End, e Element) {
 	switch {
 	case c.n == 0:
 		fresh = l.takeChunk(size, end)
+	case total <= min(maxSlid, cap(c.buf)-headerSize) && !c.shared:
+		c.slideAndPush(end, e)
+		return
 	case total <= maxRelocated:
 		fresh = c.relocated(end, total, size)
 	case c.fits(end, size, e.Stamp):
@@ -35,21 +39,33 @@ func (l *List) growAndPush(end End, e Element) {
 	l.replace(c, fresh)
 }
 
+// slideAndPush moves the entries to the far end of their buffer, to make room for
+// e. A queue of a few elements then stays in a buffer that fits them closely.
+func (c *chunk) slideAndPush(end End, e Element) {
+	var kept [maxSlid]byte
+	data := kept[:copy(kept[:], e.Data)] // the move may overwrite e.Data
+	entries := *c
+	c.n = 0
+	c.rewind(end)
+	c.join(end, entries)
+	c.push(end, Element{Data: data, Attempts: e.Attempts, Stamp: e.Stamp})
+}
+
 // relocated returns a copy of c that has room at end for an entry of size bytes,
 // which brings its data to total bytes.
 func (c *chunk) relocated(end End, total, size int) chunk {
 	want := total + total/2
-	if total <= cap(c.buf) && c.room(end.opposite()) >= size {
+	if total <= cap(c.buf)-headerSize && c.room(end.opposite()) >= size {
 		// A queue is drifting through its buffer: make these moves rare.
 		want = 4 * total
 	}
 	fresh := chunk{buf: getBuffer(want)}
 	// Some room stays at the far end, or pushing at each end in turn would move every time.
-	far := (cap(fresh.buf) - total) / 4 / size * size
+	far := (cap(fresh.buf) - headerSize - total) / 4 / size * size
 	if end == Left {
 		fresh.seek(cap(fresh.buf) - far)
 	} else {
-		fresh.seek(far)
+		fresh.seek(headerSize + far)
 	}
 	fresh.join(end, *c)
 	return fresh
@@ -59,8 +75,8 @@ func (c *chunk) relocated(end End, total, size int) chunk {
 // grows with the list, so that unused room stays a small part of the whole.
 func (l *List) nextChunkSize(size int) int {
 	quarter := 1 << bits.Len(uint(l.Size()/8)) // a power of two, at most a quarter of the list
-	want := min(max(quarter, minChunk), max(fullChunk, minPerChunk*size), maxPooled)
-	return max(want/size, 1) * size
+	want := min(max(quarter, minChunk), max(fullChunk, minPerChunk*size+headerSize), maxPooled)
+	return max((want-headerSize)/size, 1) * size
 }
 
 // takeChunk is newChunk, using the spare if it is the right size.
@@ -98,11 +114,7 @@ func (l *List) replace(c *chunk, fresh chunk) {
 // last chunk stays, and keeps its buffer if that is modest.
 func (l *List) retire(end End) {
 	if c := l.edge(end); l.chunks() == 1 && !c.shared && cap(c.buf) <= maxKept {
-		c.seek(0)
-		return
-	}
-	if l.ring == nil && l.solo.shared {
-		l.solo = chunk{}
+		c.rewind(Right)
 		return
 	}
 	r := l.needRing()

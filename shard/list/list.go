@@ -10,6 +10,8 @@
 // valid until the list's next change. It may be the argument of that change if
 // that is a Push, Set or Insert.
 //
+// A list that is not in use can rest as a [Short] or a [Long], without its List.
+//
 // A List is not safe for concurrent use, but a list and its clone are independent.
 package list
 
@@ -179,18 +181,18 @@ func (l *List) All() iter.Seq[Element] {
 }
 
 // Clone returns a copy of l, at a cost that follows the number of chunks. The two
-// share buffers that neither writes to again, so each may be read or changed by
-// a goroutine of its own. Clone marks those buffers in l, so it must not run
+// may share buffers that neither writes to again, so each may be read or changed
+// by a goroutine of its own. Clone marks those buffers in l, so it must not run
 // while another goroutine reads l.
 func (l *List) Clone() *List {
 	if l.Len() == 0 {
 		return new(List)
 	}
+	if l.ring == nil {
+		return &List{solo: l.solo.unshared()} // a Short could not remember the mark
+	}
 	for k := range l.chunks() {
 		l.chunk(k).shared = true
-	}
-	if l.ring == nil {
-		return &List{solo: l.solo}
 	}
 	return &List{ring: l.ring.clone()}
 }

@@ -36,9 +36,20 @@ func TestSizeConstantsMatchTheAllocator(t *testing.T) {
 	}
 }
 
-func TestOneElementListTakes128Bytes(t *testing.T) {
-	if got := int(reflect.TypeFor[List]().Size()) + filled(1, 64).Size(); got != 128 {
-		t.Errorf("it takes %d", got)
+func TestOneElementListRestsIn80Bytes(t *testing.T) {
+	if short, _ := filled(1, 64).Rest(); len(short) != 80 {
+		t.Errorf("it takes %d", len(short))
+	}
+}
+
+func TestAQueueOfOneOrTwoStaysInASmallBuffer(t *testing.T) {
+	l := filled(1, 64)
+	for i := range 100 {
+		l.Push(Right, Element{Data: make([]byte, 64), Stamp: Stamp(i)})
+		l.Pop(Left)
+	}
+	if l.Size() > 256 {
+		t.Errorf("it takes %d bytes", l.Size())
 	}
 }
 

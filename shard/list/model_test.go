@@ -58,6 +58,23 @@ func verify(t *testing.T, l *List, want []Element) {
 	}
 }
 
+// rested returns the list that l's resting form wakes as.
+func rested(t *testing.T, l *List) *List {
+	woken, length := new(List), 0
+	switch short, long := l.Rest(); {
+	case short != nil:
+		short[:ShortSize(short[0]):ShortSize(short[0])].Wake(woken)
+		length = short.Len()
+	case long != nil:
+		long.Wake(woken)
+		length = long.Len()
+	}
+	if length != woken.Len() {
+		t.Fatalf("%d elements at rest, and %d when woken", length, woken.Len())
+	}
+	return woken
+}
+
 // model is a list beside a slice that should equal it.
 type model struct {
 	list *List
@@ -224,7 +241,9 @@ func TestListsAndTheirClonesBehaveAsSlices(t *testing.T) {
 						verify(t, models[1-i].list, models[1-i].want)
 						models[1-i] = &model{m.list.Clone(), slices.Clone(m.want)}
 					}
-					d.step(m, tc.burst)
+					if d.step(m, tc.burst); seed == 1 {
+						m.list = rested(t, m.list)
+					}
 					verify(t, m.list, m.want)
 				}
 			})
