@@ -15,7 +15,7 @@ import (
 )
 
 // Version is the format version that this release writes, and the newest it reads.
-const Version = 1
+const Version = 2
 
 // The header that opens every file. The magic and the version stay where they
 // are in all future versions.
@@ -110,6 +110,7 @@ type layout struct {
 	replaced []fileID // older than the snapshot
 	temps    []string
 	foreign  []string
+	version  uint32 // the newest among the files
 }
 
 func (l layout) empty() bool { return l.snapshot == 0 && len(l.segments) == 0 }
@@ -141,10 +142,14 @@ func (d *folder) list() (layout, error) {
 		case (ours && temp) || name == probeName:
 			l.temps = append(l.temps, name)
 		case ours:
-			if err := d.checkVersion(id); err != nil {
+			version, err := d.versionOf(id)
+			if err != nil {
 				return layout{}, err
 			}
-			ids = append(ids, id)
+			if version > Version {
+				return layout{}, &VersionError{File: d.path(id), Version: version}
+			}
+			ids, l.version = append(ids, id), max(l.version, version)
 			if id.kind == kindSnapshot {
 				l.snapshot = max(l.snapshot, id.generation)
 			}
@@ -163,23 +168,21 @@ func (d *folder) list() (layout, error) {
 	return l, nil
 }
 
-func (d *folder) checkVersion(id fileID) error {
+// versionOf returns a file's format version, or 0 if it shows none, which is
+// for recovery to judge.
+func (d *folder) versionOf(id fileID) (uint32, error) {
 	f, err := d.fs.Open(d.path(id), os.O_RDONLY)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	defer f.Close()
 	var b [atKind]byte
-	if n, err := f.ReadAt(b[:], 0); n < len(b) {
-		if errors.Is(err, io.EOF) {
-			return nil // for recovery to judge
-		}
-		return err
+	if n, err := f.ReadAt(b[:], 0); n < len(b) && !errors.Is(err, io.EOF) {
+		return 0, err
+	} else if n < len(b) || string(b[:atVersion]) != magic {
+		return 0, nil
 	}
-	if v := le.Uint32(b[atVersion:]); string(b[:atVersion]) == magic && v > Version {
-		return &VersionError{File: d.path(id), Version: v}
-	}
-	return nil
+	return le.Uint32(b[atVersion:]), nil
 }
 
 func isRedisFile(name string) bool {
@@ -205,9 +208,10 @@ func (d *folder) discard(path string) {
 }
 
 func parseFileHeader(b []byte, id fileID) (salt, bool) {
+	version := le.Uint32(b[atVersion:])
 	ok := string(b[:atVersion]) == magic &&
 		le.Uint32(b[atFileSum:]) == crc32.Checksum(b[:atFileSum], castagnoli) &&
-		le.Uint32(b[atVersion:]) == Version &&
+		1 <= version && version <= Version &&
 		id == fileID{fileKind(le.Uint32(b[atKind:])), le.Uint64(b[atGeneration:])}
 	return salt{le.Uint32(b[atSalt:]), le.Uint32(b[atSalt+4:])}, ok
 }

@@ -48,7 +48,7 @@ func TestVersion1FolderStillOpens(t *testing.T) {
 	j, err := tryOpen(nil, path)
 	must(t, err)
 	defer j.Close()
-	if !slices.Equal(j.payloads, history(9)) || j.logged.Len() != 0 {
+	if !slices.Equal(j.payloads, history(9)) || strings.Contains(j.logged.String(), "WARN") {
 		t.Fatalf("got %d payloads and log %q", len(j.payloads), &j.logged)
 	}
 }
@@ -74,7 +74,7 @@ func TestANewerVersionIsRefusedUntouched(t *testing.T) {
 	im := layered(t)
 	im[log3+".tmp"] = []byte("a leftover")
 	for _, path := range []string{snapshot2, log2, log3} {
-		fs := im.flipped(path, 8, 1^7)
+		fs := im.flipped(path, 8, journal.Version^7)
 		before := imageOf(t, fs)
 		_, openErr := tryOpen(fs, dir)
 		_, repairErr := journal.Options{FS: fs}.Repair(dir, nil)

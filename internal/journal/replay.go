@@ -64,6 +64,13 @@ func (j *Journal) load(apply func([]byte) error) error {
 	if err != nil {
 		return errors.Join(err, closeSegments(segments))
 	}
+	if l.version < Version {
+		next, err := d.upgrade(l)
+		if err != nil {
+			return errors.Join(err, closeSegments(segments))
+		}
+		segments = append(segments, next)
+	}
 	if rewriteErr != nil {
 		// No reason to withhold the data: a full copy-on-write disk causes this.
 		_ = j.failSync(nil, rewriteErr)
@@ -84,6 +91,18 @@ func (j *Journal) load(apply func([]byte) error) error {
 		j.snapshot = snapshotInfo{generation: l.snapshot, after: s.after, size: s.report.Files[0].Bytes}
 	}
 	return nil
+}
+
+// upgrade starts a segment of the present version in a folder of an earlier one.
+// The old files stay as they are, and an older release refuses the folder by
+// the new one before it can meet a record that it does not know.
+func (d *folder) upgrade(l layout) (*segment, error) {
+	generation := l.segments[len(l.segments)-1] + 1
+	if err := d.createSegment(generation); err != nil {
+		return nil, fmt.Errorf("upgrading %s to format version %d: %w", d.dir, Version, err)
+	}
+	d.log.Info("upgraded the data folder; older releases will refuse it", "from_version", l.version, "to_version", Version)
+	return d.openSegment(generation)
 }
 
 // rewriteUnvouched writes again, in place, the frames that are not known to have

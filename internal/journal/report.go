@@ -9,6 +9,7 @@ import (
 // Report is what Check or Repair found, before any repair.
 type Report struct {
 	Dir       string
+	Version   uint32       // the newest format among the files
 	Files     []FileReport // the snapshot and the segments, in replay order
 	Foreign   []string     // names of files that are not Sluice's
 	LastFrame uint64       // where the good prefix ends
@@ -37,7 +38,7 @@ func (r Report) String() string {
 		return ""
 	}
 	var b strings.Builder
-	fmt.Fprintf(&b, "Folder %s, format version %d\n", r.Dir, Version)
+	fmt.Fprintf(&b, "Folder %s, format version %d\n", r.Dir, r.Version)
 	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', tabwriter.AlignRight)
 	fmt.Fprint(table, "file\tgood frames\tbytes\t\n")
 	for _, f := range r.Files {

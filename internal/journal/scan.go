@@ -41,7 +41,7 @@ type scan struct {
 }
 
 func (s *scan) run() error {
-	s.report = Report{Dir: s.dir, Foreign: s.layout.foreign}
+	s.report = Report{Dir: s.dir, Version: s.layout.version, Foreign: s.layout.foreign}
 	s.lastLogged = time.Now()
 	for _, id := range s.layout.live() {
 		size, err := s.sizeOf(id)
