@@ -265,6 +265,9 @@ func (tx *Tx) serveProducers(t *extras) {
 }
 
 func (tx *Tx) serveConsumers(t *extras) {
+	if t.entry.kind == KindList && t.entry.paused() {
+		return
+	}
 	for l := t.consumers.head; l != nil && t.entry.kind != KindNone; {
 		w, next := l.waiter, l.next
 		if w.want == Want(t.entry.kind) {

@@ -52,13 +52,8 @@ func (d *dumper) dump(f *frozen) {
 	if f.expiresAt != 0 {
 		d.write(opExpire, nil, uint64(f.expiresAt))
 	}
-	for _, lane := range f.lanes {
-		lane.items.Scan(func(s slot) bool {
-			it := s.unpack(lane.dead)
-			strings, numbers := it.fields(d.strings[:0])
-			d.write(opPark, strings, numbers[:]...)
-			return d.err == nil
-		})
+	if f.queueing != nil {
+		d.dumpQueueing(f.queueing)
 	}
 	clear(d.strings[:cap(d.strings)])
 	d.entry, d.strings = nil, d.strings[:0]

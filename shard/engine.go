@@ -62,6 +62,8 @@ type Options struct {
 	Inline bool
 	// Logged makes the shards record their effects for [Tx.Cut].
 	Logged bool
+	// PushIDWindow is the first value for [Engine.SetPushIDWindow].
+	PushIDWindow time.Duration
 }
 
 // An Engine is a set of shards.
@@ -77,15 +79,17 @@ type Engine struct {
 	stalled atomic.Bool   // see Engine.Stall
 	stalls  chan struct{} // tells the deputy of it
 
-	// Every command may read these two, so they are written rarely.
+	// Every command may read these, so they are written rarely.
 	suspended atomic.Bool  // see Tx.Suspend
 	bytes     atomic.Int64 // the shards' sizes, as last reported
+	idWindow  atomic.Int64 // in milliseconds
 }
 
 // New returns an empty engine. Load it with [Tx.Replay], then call Start.
 func New(options Options) *Engine {
 	e := &Engine{options: options, epoch: epochBefore(time.Now()), boot: rand.Uint64()}
 	e.stop, e.stalls = make(chan struct{}), make(chan struct{}, 1)
+	e.SetPushIDWindow(options.PushIDWindow)
 	for i := range options.Shards {
 		e.shards = append(e.shards, newShard(e, i))
 		e.all |= 1 << i

@@ -40,6 +40,7 @@ type entry struct {
 	db         uint16
 	kind       Kind
 	place      place
+	flow       flow
 }
 
 // A place says where an entry is kept.
@@ -69,17 +70,17 @@ type extras struct {
 	watchers int32
 	version  uint64 // counts changes, for the watchers
 
-	pending *pending // leased and delayed elements
+	queueing *queueing
 }
 
 // active reports whether a change to the key can have consequences elsewhere.
 func (t *extras) active() bool {
-	return t.consumers.head != nil || t.producers.head != nil || t.pending.len() > 0
+	return t.consumers.head != nil || t.producers.head != nil || t.queueing.parked() > 0
 }
 
 // vacant reports whether the entry can be forgotten.
 func (e *entry) vacant() bool {
-	return e.kind == KindNone && (e.extras == nil || !e.extras.active() && e.extras.watchers == 0)
+	return e.kind == KindNone && (e.extras == nil || !e.extras.active() && e.extras.watchers == 0 && !e.extras.queueing.logged())
 }
 
 // entryOverhead is what a key costs beyond its name and value: the entry and
@@ -102,6 +103,7 @@ type database struct {
 	names   dict.Table[*entry]
 	keys    int // entries that have a value
 	expires int // those of them that expire
+	archive archive
 }
 
 // keyspace is the data of a shard.
@@ -138,6 +140,7 @@ func (s *shard) retire(e *entry) {
 	switch {
 	case oldest == nil || oldest.place == evicted:
 	case oldest.vacant():
+		s.archiveCounts(oldest)
 		s.dbs[oldest.db].names.Delete(oldest.key)
 		oldest.place = evicted
 	default:

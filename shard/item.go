@@ -2,6 +2,7 @@ package shard
 
 import (
 	"encoding/binary"
+	"math"
 	"slices"
 
 	"github.com/tidwall/btree"
@@ -16,13 +17,32 @@ type item struct {
 	due      int64   // Unix milliseconds
 	element  []byte  // not the item's own: parking copies it
 	dead     []byte  // the dead-letter list it is bound for, or nil
+	label    label
 	attempts uint32
 	end      list.End
 	leased   bool
 }
 
+// A ParkState says why an element is not in its list.
+type ParkState uint8
+
+// The states of a parked element.
+const (
+	Delayed ParkState = iota
+	Leased
+)
+
+func (it *item) state() ParkState {
+	if it.leased {
+		return Leased
+	}
+	return Delayed
+}
+
 // A position is a place in a lane.
 type position struct{ due, rank int64 }
+
+func (p position) sequence() uint64 { return uint64(max(p.rank, -p.rank)) }
 
 // position orders items that fall due together by arrival. Leases that go back
 // to their list go newest first, because each is pushed in front of the last.
@@ -44,13 +64,20 @@ type slot struct {
 
 const (
 	packedHeader = 22
+	packedLabel  = 16 // follows the header if its last byte has flagLabelled
+	flagLeased   = 1
+	flagLabelled = 2
 	// itemOverhead is what an item costs beyond its element, with its indexes.
 	itemOverhead = 128
 )
 
 // pack encodes the item, in spare if that has the right size.
 func (it *item) pack(spare []byte) slot {
-	size := packedHeader + len(it.element)
+	start, flags := packedHeader, byte(oneIf(it.leased))*flagLeased
+	if it.label != (label{}) {
+		start, flags = start+packedLabel, flags|flagLabelled
+	}
+	size := start + len(it.element)
 	if cap(spare) < size || cap(spare) > size+size/4+16 {
 		spare = slices.Grow([]byte(nil), size)
 	}
@@ -58,23 +85,29 @@ func (it *item) pack(spare []byte) slot {
 	binary.LittleEndian.PutUint64(b, it.id.Boot)
 	binary.LittleEndian.PutUint64(b[8:], it.batch)
 	binary.LittleEndian.PutUint32(b[16:], it.attempts)
-	if b[20], b[21] = byte(it.end), 0; it.leased {
-		b[21] = 1
+	if b[20], b[21] = byte(it.end), flags; flags&flagLabelled != 0 {
+		binary.LittleEndian.PutUint64(b[packedHeader:], it.label[0])
+		binary.LittleEndian.PutUint64(b[packedHeader+8:], it.label[1])
 	}
-	copy(b[packedHeader:], it.element)
+	copy(b[start:], it.element)
 	return slot{it.position(), b}
 }
 
 func (s slot) unpack(dead []byte) item {
 	b := s.packed
-	return item{
-		id:       LeaseID{binary.LittleEndian.Uint64(b), uint64(max(s.rank, -s.rank))},
+	it := item{
+		id:       LeaseID{binary.LittleEndian.Uint64(b), s.sequence()},
 		batch:    binary.LittleEndian.Uint64(b[8:]),
 		attempts: binary.LittleEndian.Uint32(b[16:]),
 		end:      list.End(b[20]),
-		leased:   b[21] != 0,
+		leased:   b[21]&flagLeased != 0,
 		due:      s.due, element: b[packedHeader:], dead: dead,
 	}
+	if b[21]&flagLabelled != 0 {
+		it.label = label{binary.LittleEndian.Uint64(b[packedHeader:]), binary.LittleEndian.Uint64(b[packedHeader+8:])}
+		it.element = it.element[packedLabel:]
+	}
+	return it
 }
 
 // spares keeps the bytes of some acknowledged items for the next ones, so that
@@ -95,38 +128,79 @@ func (s *spares) get() (b []byte) {
 	return b
 }
 
-// A timeline is the items bound for one target, in order of position.
+// A timeline is the items bound for one target.
 type timeline struct {
-	dead  []byte // the target, or nil if that is the name's own list
-	items *btree.BTreeG[slot]
+	dead  []byte  // the target, or nil if that is the name's own list
+	trees [2]tree // by ParkState, so that either can be listed without the other
+}
+
+// A tree holds slots by due time, and then in order of arrival.
+type tree struct {
+	*btree.BTreeG[slot]
 	// Items mostly come at one end and go at the other.
 	adding, removing btree.PathHint
 }
 
-func newTimeline(dead []byte) timeline {
-	return timeline{dead: dead, items: btree.NewBTreeGOptions(func(a, b slot) bool {
-		return a.due < b.due || a.due == b.due && a.rank < b.rank
-	}, btree.Options{NoLocks: true})}
+func sooner(a, b slot) bool { return a.due < b.due || a.due == b.due && a.sequence() < b.sequence() }
+
+func newTimeline() (t timeline) {
+	for state := range t.trees {
+		t.trees[state].BTreeG = btree.NewBTreeGOptions(sooner, btree.Options{NoLocks: true})
+	}
+	return t
 }
 
-func (t *timeline) at(p position) (it item, ok bool) {
-	if s, ok := t.items.GetHint(slot{position: p}, &t.removing); ok {
+func (t *timeline) len() int { return t.trees[Delayed].Len() + t.trees[Leased].Len() }
+
+// first returns the slot with the lowest position, which is the next to be released.
+func (t *timeline) first() (first slot, ok bool) {
+	first, ok = t.trees[Delayed].Min()
+	lease, lent := t.trees[Leased].Min()
+	if !lent || ok && first.due < lease.due {
+		return first, ok
+	}
+	if lease.rank < 0 {
+		t.trees[Leased].Descend(slot{position: position{lease.due, math.MaxInt64}}, func(newest slot) bool {
+			lease = newest
+			return false
+		})
+	}
+	if ok && first.due == lease.due && first.rank < lease.rank {
+		return first, true
+	}
+	return lease, true
+}
+
+func (t *timeline) at(state ParkState, p position) (it item, ok bool) {
+	tree := &t.trees[state]
+	if s, ok := tree.GetHint(slot{position: p}, &tree.removing); ok {
 		return s.unpack(t.dead), true
 	}
 	return item{}, false
 }
 
-// parkNumbers is how many numbers an opPark record has.
-const parkNumbers = 7
+// An opPark record has parkNumbers numbers, and then any label.
+const (
+	parkNumbers    = 7
+	maxParkNumbers = parkNumbers + len(label{})
+)
 
-// fields returns the content of the item's opPark record.
-func (it *item) fields(strings [][]byte) ([][]byte, [parkNumbers]uint64) {
-	if strings = append(strings, it.element); it.dead != nil {
-		strings = append(strings, it.dead)
+// numbers returns those of the item's opPark record.
+func (it *item) numbers(n *[maxParkNumbers]uint64) []uint64 {
+	*n = [...]uint64{
+		it.id.Boot, it.id.Sequence, it.batch, uint64(it.due), uint64(it.attempts), uint64(it.end), oneIf(it.leased),
+		it.label[0], it.label[1],
 	}
-	var leased uint64
-	if it.leased {
-		leased = 1
+	if it.label == (label{}) {
+		return n[:parkNumbers]
 	}
-	return strings, [...]uint64{it.id.Boot, it.id.Sequence, it.batch, uint64(it.due), uint64(it.attempts), uint64(it.end), leased}
+	return n[:]
+}
+
+// strings appends those of the item's opPark record.
+func (it *item) strings(dst [][]byte) [][]byte {
+	if dst = append(dst, it.element); it.dead != nil {
+		dst = append(dst, it.dead)
+	}
+	return dst
 }

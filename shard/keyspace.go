@@ -49,14 +49,17 @@ func (k *Key) transfer(to Name, op op) {
 	target.filled()
 }
 
-// Flush removes a database's keys with their leased and delayed elements.
-// Waiters go on waiting.
+// Flush removes a database's keys with their leased and delayed elements, pauses,
+// push ids and counts. Waiters go on waiting.
 func (tx *Tx) Flush(db int) {
 	flushed := false
 	for _, s := range tx.engine.shards {
 		if db < len(s.dbs) && s.dbs[db].names.Len() > 0 {
 			tx.flush(s, s.dbs[db])
 			flushed = true
+		}
+		if db < len(s.dbs) {
+			s.dbs[db].archive = archive{}
 		}
 	}
 	if flushed {
@@ -76,15 +79,15 @@ func (tx *Tx) flush(s *shard, db *database) {
 	old := db.names
 	db.names = dict.Table[*entry]{}
 	for e := range old.All() {
-		if k := tx.keyOf(s, e); k.Exists() || k.pending().len() > 0 {
+		if k := tx.keyOf(s, e); k.Exists() || e.queueing().logged() {
 			k.begin()
-			k.dropPending()
+			k.dropQueueing()
 			if k.Exists() {
 				k.uninstall(false)
 			}
 			k.touch()
 		}
-		if e.vacant() {
+		if e.resetCounts(); e.vacant() {
 			e.place, e.value = evicted, nil
 		} else {
 			db.names.Put(e)
@@ -131,7 +134,7 @@ func (tx *Tx) RandomKey() (key string, ok bool) {
 // Scan visits about count names of the current database, from a cursor, and
 // returns the cursor to go on from, which is 0 at the end. A name that is there
 // throughout is visited at least once. Besides keys it visits names that only
-// have waiters or pending elements. visit must not change anything.
+// have waiters, pending elements or a pause. visit must not change anything.
 func (tx *Tx) Scan(cursor uint64, count int, visit func(name string, k *Key)) uint64 {
 	// Idle entries are not results, but skipping them is work, which is bounded.
 	effort := min(count, 1<<40)*10 + idleEntries
@@ -146,7 +149,7 @@ func (tx *Tx) Scan(cursor uint64, count int, visit func(name string, k *Key)) ui
 		effort--
 		position = names.Scan(position, func(e *entry) {
 			effort--
-			if e.kind != KindNone && !tx.expired(e) || e.extras != nil && e.extras.active() {
+			if e.kind != KindNone && !tx.expired(e) || e.extras != nil && e.extras.active() || e.paused() {
 				count--
 				k = tx.keyOf(s, e)
 				visit(e.key, &k)

@@ -32,7 +32,7 @@ type lane struct {
 
 func newLane(owner *extras, dead []byte) *lane {
 	s := owner.shard
-	l := &lane{owner: owner, shards: s.bit, timeline: newTimeline(nil)}
+	l := &lane{owner: owner, shards: s.bit, timeline: newTimeline()}
 	l.waiter.Client, l.waiter.internal = l, true
 	if dead != nil {
 		l.dead = append([]byte{}, dead...)
@@ -108,8 +108,8 @@ func (l *lane) release(tx *Tx) {
 	owner := tx.keyOf(l.owner.shard, l.owner.entry)
 	target, err := l.target(tx)
 	var batch uint64
-	for n := 0; l.items.Len() > 0; n++ {
-		first, _ := l.items.Min()
+	for n := 0; l.len() > 0; n++ {
+		first, _ := l.first()
 		it := first.unpack(l.dead)
 		if it.due > tx.Now() || n >= releaseLimit || n >= releaseRun && it.batch != batch {
 			l.schedule(tx, it.due)
@@ -118,6 +118,9 @@ func (l *lane) release(tx *Tx) {
 		if err != nil {
 			l.await(tx, target.name)
 			return
+		}
+		if it.leased {
+			owner.countUnacked(&it)
 		}
 		target.receive(&it)
 		owner.unpark(&it)
@@ -129,7 +132,7 @@ func (l *lane) release(tx *Tx) {
 // of attempts starts again.
 func (l *List) receive(it *item) {
 	if it.dead != nil {
-		l.Push(list.Right, it.element)
+		l.push(list.Right, l.tx.stamp, 0, [][]byte{it.element})
 	} else {
 		l.push(it.end, l.tx.stamp, it.attempts, [][]byte{it.element})
 	}

@@ -23,17 +23,17 @@ func (id LeaseID) Append(dst []byte) []byte {
 	return strconv.AppendUint(append(hex.AppendEncode(dst, boot[:]), '-'), id.Sequence, 16)
 }
 
-// parseSequence reads what Append wrote. Other text may yield anything, so the
-// caller compares it with the text of the lease it finds.
-func parseSequence(text []byte) (sequence uint64) {
+// parseLastNumber reads the last part of an id. Other text may yield anything,
+// so the caller compares it with the id of the item that it finds.
+func parseLastNumber(text []byte) (n uint64) {
 	for _, c := range text[bytes.LastIndexByte(text, '-')+1:] {
 		digit := c - '0'
 		if c >= 'a' {
 			digit = c - 'a' + 10
 		}
-		sequence = sequence<<4 | uint64(digit)
+		n = n<<4 | uint64(digit)
 	}
-	return sequence
+	return n
 }
 
 // After returns the first Unix millisecond that is at least ms from now.
@@ -85,7 +85,7 @@ func (k *Key) lease(id []byte) (it item, ok bool) {
 		return item{}, false
 	}
 	var scratch [32]byte
-	it, ok = p.lease(parseSequence(id))
+	it, ok = p.lease(parseLastNumber(id))
 	return it, ok && it.due > k.tx.Now() && bytes.Equal(it.id.Append(scratch[:0]), id)
 }
 
@@ -93,6 +93,7 @@ func (k *Key) lease(id []byte) (it item, ok bool) {
 func (k *Key) Ack(id []byte) bool {
 	it, live := k.lease(id)
 	if live {
+		k.entry.queueing().counts.Acked++
 		k.unpark(&it)
 	}
 	return live
@@ -102,6 +103,7 @@ func (k *Key) Ack(id []byte) bool {
 // out. It reports whether the lease was live.
 func (k *Key) Nack(id []byte, due int64) bool {
 	return k.repark(id, due, func(it *item) {
+		k.countUnacked(it)
 		it.leased, it.id.Sequence = false, k.shard.nextSequence()
 		it.batch = it.id.Sequence
 	})
@@ -129,6 +131,11 @@ func (k *Key) repark(id []byte, due int64, change func(*item)) bool {
 // PushAt pushes elements at an end when due, and no sooner than those that
 // were due before them. The key may hold anything: the elements wait for it.
 func (k *Key) PushAt(end list.End, due int64, elements ...[]byte) {
+	k.PushAtWithID(end, due, nil, elements...)
+}
+
+// PushAtWithID is PushAt for elements that [Key.Cancel] finds by id, unless that is nil.
+func (k *Key) PushAtWithID(end list.End, due int64, id []byte, elements ...[]byte) {
 	overdue := due <= k.tx.Now()
 	if kind := k.Kind(); overdue && (kind == KindNone || kind == KindList) && !k.hasDueBy(due) {
 		l := List{*k}
@@ -137,10 +144,13 @@ func (k *Key) PushAt(end list.End, due int64, elements ...[]byte) {
 		return
 	}
 	var batch uint64
+	label := labelOf(id)
 	for _, element := range elements {
 		it := k.newItem(&batch, element, end, due)
+		it.label = label
 		k.park(&it)
 	}
+	k.countPushed(len(elements))
 	if overdue {
 		k.pending().lane(nil).release(k.tx)
 	}
@@ -150,7 +160,7 @@ func (k *Key) hasDueBy(due int64) bool {
 	if k.pending().len() == 0 || k.pending().lane(nil) == nil {
 		return false
 	}
-	first, ok := k.pending().lane(nil).items.Min()
+	first, ok := k.pending().lane(nil).first()
 	return ok && first.due <= due
 }
 
@@ -159,6 +169,7 @@ func (k *Key) PutBack(end list.End, element []byte, attempts uint32) {
 	var batch uint64
 	it := k.newItem(&batch, element, end, k.tx.Now())
 	it.attempts = attempts
+	k.countUnacked(&it)
 	if kind := k.Kind(); kind != KindNone && kind != KindList {
 		k.park(&it)
 		return
@@ -166,28 +177,4 @@ func (k *Key) PutBack(end list.End, element []byte, attempts uint32) {
 	l := List{*k}
 	l.receive(&it)
 	k.entry = l.entry
-}
-
-// A QueueStat counts what belongs to a name.
-type QueueStat struct {
-	Ready, Leased, Delayed, Waiters int
-}
-
-// Queue returns the name's counts.
-func (k *Key) Queue() (stat QueueStat) {
-	if k.Kind() == KindList && k.Live() {
-		stat.Ready = k.entry.value.(*list.List).Len()
-	}
-	if p := k.pending(); p != nil {
-		stat.Leased, stat.Delayed = len(p.leases), p.delayed
-	}
-	if k.entry != nil && k.entry.extras != nil {
-		stat.Waiters = int(k.entry.extras.clients)
-	}
-	return stat
-}
-
-// HasProducers reports whether anyone is waiting for [Room] in the key.
-func (k *Key) HasProducers() bool {
-	return k.entry != nil && k.entry.extras != nil && k.entry.extras.producers.head != nil
 }

@@ -29,7 +29,7 @@ func withQueueRig(t *testing.T, test func(r *queueRig)) {
 }
 
 func (r *queueRig) start(shards int) {
-	r.engine = New(Options{Shards: shards, Databases: 1, Logged: true})
+	r.engine = New(Options{Shards: shards, Databases: 1, Logged: true, PushIDWindow: time.Minute})
 	r.unit(func(tx *Tx) {
 		for _, frame := range r.frames {
 			if err := tx.Replay(frame); err != nil {

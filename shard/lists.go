@@ -57,7 +57,10 @@ func (k *Key) Oldest() time.Duration {
 }
 
 // Push adds one or more elements at an end, one after the other.
-func (l *List) Push(end list.End, elements ...[]byte) { l.push(end, l.tx.stamp, 0, elements) }
+func (l *List) Push(end list.End, elements ...[]byte) {
+	l.push(end, l.tx.stamp, 0, elements)
+	l.countPushed(len(elements))
+}
 
 func (l *List) push(end list.End, stamp list.Stamp, attempts uint32, elements [][]byte) {
 	v, size := l.open()
@@ -74,6 +77,7 @@ func (l *List) Pop(end list.End) list.Element {
 	v, size := l.open()
 	e := v.Pop(end)
 	l.log(opDrop, nil, uint64(end), 1)
+	l.countTaken()
 	l.close(v, size)
 	return e
 }
@@ -111,7 +115,10 @@ func (l *List) Drop(end list.End, n int) {
 func (l *List) Set(index int, data []byte) { l.put(opListSet, (*list.List).Set, index, data) }
 
 // Insert adds an element before an index, which may be Len.
-func (l *List) Insert(index int, data []byte) { l.put(opListInsert, (*list.List).Insert, index, data) }
+func (l *List) Insert(index int, data []byte) {
+	l.put(opListInsert, (*list.List).Insert, index, data)
+	l.countPushed(1)
+}
 
 func (l *List) put(op op, put func(*list.List, int, list.Element), index int, data []byte) {
 	v, size := l.open()

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"sluice/internal/journal"
 	"sluice/shard/hash"
@@ -30,7 +31,7 @@ type scribe struct {
 }
 
 func newLoggedTx(shards int) *Tx {
-	return New(Options{Shards: shards, Databases: loggedDatabases, Logged: true}).NewTx()
+	return New(Options{Shards: shards, Databases: loggedDatabases, Logged: true, PushIDWindow: time.Hour}).NewTx()
 }
 
 func newScribe(seed uint64, shards, bulk int) *scribe {
@@ -95,6 +96,8 @@ func (s *scribe) change() {
 		k.PushAt(list.End(s.rng.IntN(2)), s.future(), s.item(), s.item())
 	case choice >= 570:
 		s.changeDoubts(name)
+	case choice >= 540:
+		s.steer(k)
 	case !k.Exists():
 		s.changeValue(k, KindString+Kind(s.rng.IntN(int(KindStream))))
 	case choice < 60:
@@ -107,6 +110,20 @@ func (s *scribe) change() {
 		}
 	default:
 		s.changeValue(k, k.Kind())
+	}
+}
+
+func (s *scribe) steer(k Key) {
+	id := fmt.Append(nil, s.rng.IntN(4))
+	switch s.rng.IntN(4) {
+	case 0:
+		k.Pause(s.rng.IntN(2) == 0)
+	case 1:
+		k.Accept(id)
+	case 2:
+		k.PushAtWithID(list.Right, s.future(), id, s.item(), s.item())
+	default:
+		k.Cancel(id)
 	}
 }
 
@@ -208,12 +225,22 @@ func loggedState(tx *Tx) (lines []string) {
 }
 
 func parkedState(e *entry) (items []string) {
-	if e.extras != nil && e.extras.pending != nil {
-		for _, l := range e.extras.pending.lanes {
-			for _, s := range l.items.Items() {
-				items = append(items, fmt.Sprint(s.unpack(l.dead), l.dead == nil))
-			}
+	q := e.queueing()
+	if q == nil {
+		return nil
+	}
+	for _, l := range q.pending.lanes {
+		for _, s := range append(l.trees[Leased].Items(), l.trees[Delayed].Items()...) {
+			items = append(items, fmt.Sprint(s.unpack(l.dead), l.dead == nil))
 		}
+	}
+	if q.ids != nil {
+		for a := range q.ids.latest.All() {
+			items = append(items, string(a))
+		}
+	}
+	if q.paused {
+		items = append(items, "paused")
 	}
 	slices.Sort(items)
 	return items

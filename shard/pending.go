@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"math"
 	"slices"
+
+	"github.com/tidwall/btree"
 )
 
 // Leased and delayed elements are parked: they belong to a name but are not in
@@ -15,7 +17,8 @@ import (
 // pending is the parked elements of one name.
 type pending struct {
 	lanes    []*lane
-	leases   map[uint64]loan // by sequence number
+	leases   map[uint64]loan         // by sequence number
+	labels   *btree.BTreeG[labelled] // nil until an item has had one
 	lastLane uint64
 	delayed  int
 	bytes    int
@@ -48,18 +51,21 @@ func (p *pending) lane(dead []byte) *lane {
 func (p *pending) freeze() (lanes []timeline) {
 	if p.len() > 0 {
 		for _, l := range p.lanes {
-			lanes = append(lanes, timeline{dead: l.dead, items: l.items.Copy()})
-			l.shared = true
+			frozen := timeline{dead: l.dead}
+			for state := range l.trees {
+				frozen.trees[state].BTreeG = l.trees[state].Copy()
+			}
+			lanes, l.shared = append(lanes, frozen), true
 		}
 	}
 	return lanes
 }
 
 func (k *Key) pending() *pending {
-	if k.entry == nil || k.entry.extras == nil {
-		return nil
+	if q := k.entry.queueing(); q != nil {
+		return &q.pending
 	}
-	return k.entry.extras.pending
+	return nil
 }
 
 // nextSequence returns a number that no other shard gives out, and that is
@@ -71,27 +77,29 @@ func (s *shard) nextSequence() uint64 {
 
 func (k *Key) park(it *item) {
 	k.begin()
-	t := k.extend()
-	if t.pending == nil {
-		t.pending = &pending{leases: map[uint64]loan{}}
-	}
-	p := t.pending
+	p := &k.openQueueing().pending
 	l := p.lane(it.dead)
 	if l == nil {
-		l = newLane(t, it.dead)
+		l = newLane(k.entry.extras, it.dead)
 		p.lastLane++
 		p.lanes, l.id = append(p.lanes, l), p.lastLane
 	}
-	l.items.SetHint(it.pack(k.shard.spares.get()), &l.adding)
+	tree := &l.trees[it.state()]
+	tree.SetHint(it.pack(k.shard.spares.get()), &tree.adding)
 	l.schedule(k.tx, it.due)
 	k.count(it, +1)
 	if it.leased {
+		if p.leases == nil {
+			p.leases = map[uint64]loan{}
+		}
 		p.leases[it.id.Sequence] = loan{it.position(), l.id}
 		p.peak = max(p.peak, len(p.leases))
+	} else if it.label != (label{}) {
+		p.addLabel(it)
 	}
-	var scratch [2][]byte
-	strings, numbers := it.fields(scratch[:0])
-	k.log(opPark, strings, numbers[:]...)
+	var strings [2][]byte
+	var numbers [maxParkNumbers]uint64
+	k.log(opPark, it.strings(strings[:0]), it.numbers(&numbers)...)
 	k.touch()
 }
 
@@ -101,19 +109,21 @@ func (k *Key) unpark(it *item) {
 	k.begin()
 	p := k.pending()
 	l, at := p.lane(it.dead), it.position()
-	if gone, _ := l.items.DeleteHint(slot{position: at}, &l.removing); !l.shared {
+	tree := &l.trees[it.state()]
+	if gone, _ := tree.DeleteHint(slot{position: at}, &tree.removing); !l.shared {
 		k.shard.spares.put(gone.packed)
 	}
 	k.count(it, -1)
 	if it.leased {
 		delete(p.leases, it.id.Sequence)
+	} else if it.label != (label{}) {
+		p.labels.Delete(labelled{it.label, at})
 	}
-	var scratch [2][]byte
-	strings, _ := it.fields(scratch[:0])
-	k.log(opUnpark, strings[1:], uint64(at.due), uint64(at.rank))
+	var strings [2][]byte
+	k.log(opUnpark, it.strings(strings[:0])[1:], uint64(at.due), uint64(at.rank))
 
 	// A lane that has items keeps its timer, and finds out when that rings.
-	if l.items.Len() == 0 {
+	if l.len() == 0 {
 		l.shared = false
 		l.rest(k.tx)
 		if l.dead != nil {
@@ -123,7 +133,7 @@ func (k *Key) unpark(it *item) {
 	}
 	const smallMap = 1024
 	if len(p.leases) == 0 && p.peak > smallMap {
-		p.leases, p.peak = map[uint64]loan{}, 0 // maps do not shrink
+		p.leases, p.peak = nil, 0 // maps do not shrink
 	}
 	k.touch()
 }
@@ -131,6 +141,9 @@ func (k *Key) unpark(it *item) {
 func (k *Key) count(it *item, delta int) {
 	p, s := k.pending(), k.shard
 	size := delta * (itemOverhead + len(it.element))
+	if it.label != (label{}) {
+		size += delta * labelOverhead
+	}
 	p.bytes += size
 	s.bytes += size
 	if it.leased {
@@ -166,7 +179,7 @@ func (k *Key) dropPending() {
 	s.bytes -= p.bytes
 	s.stats.Leased -= len(p.leases)
 	s.stats.Delayed -= p.delayed
-	k.entry.extras.pending = nil
+	*p = pending{}
 }
 
 func replayPark(k *Key, n []uint64, s [][]byte) bool {
@@ -176,6 +189,9 @@ func replayPark(k *Key, n []uint64, s [][]byte) bool {
 	}
 	if len(s) > 1 {
 		it.dead = s[1]
+	}
+	if copy(it.label[:], n[parkNumbers:]); it.label != (label{}) && (it.leased || it.dead != nil) {
+		return false
 	}
 	if p := k.pending(); p != nil {
 		_, taken := p.find(it.dead, it.position())
@@ -207,7 +223,10 @@ func (p *pending) find(dead []byte, at position) (item, bool) {
 	if p == nil || p.lane(dead) == nil {
 		return item{}, false
 	}
-	return p.lane(dead).at(at)
+	if it, ok := p.lane(dead).at(Leased, at); ok {
+		return it, true
+	}
+	return p.lane(dead).at(Delayed, at)
 }
 
 // lease returns the leased item with a sequence number.
@@ -215,7 +234,7 @@ func (p *pending) lease(sequence uint64) (item, bool) {
 	if loan, ok := p.leases[sequence]; ok {
 		for _, l := range p.lanes {
 			if l.id == loan.lane {
-				return l.at(loan.position)
+				return l.at(Leased, loan.position)
 			}
 		}
 	}

@@ -39,6 +39,8 @@ const (
 	opDiscard
 	opDoubt
 	opSettle
+	opPause
+	opPushIDs
 )
 
 // A record is one effect. Every op has this one shape, so there is one encoder

@@ -198,6 +198,9 @@ var effectOf = [...]effect{
 
 	opDoubt:  {numbers: doubtNumbers, strings: 1, apply: replayDoubt},
 	opSettle: {numbers: 1, apply: replaySettle},
+
+	opPause:   {numbers: 1, apply: func(k *Key, n []uint64, _ [][]byte) bool { return k.Pause(n[0] != 0) }},
+	opPushIDs: {numbers: 1, strings: 1, apply: replayPushIDs},
 }
 
 func replayTransfer(op op) func(*Key, []uint64, [][]byte) bool {

@@ -30,7 +30,7 @@ type frozen struct {
 	kind      Kind
 	value     value
 	expiresAt int64
-	lanes     []timeline
+	queueing  *frozenQueueing
 }
 
 // backup is what a shard has saved for the snapshot and not yet handed over.
@@ -45,11 +45,8 @@ func (s *shard) preserve(e *entry) {
 	if s.snapshot == nil {
 		return
 	}
-	f := frozen{db: int(e.db), key: e.key, kind: e.kind, value: e.value, expiresAt: e.expiresAt()}
-	if e.extras != nil {
-		f.lanes = e.extras.pending.freeze()
-	}
-	if len(f.lanes) == 0 && (e.kind == KindNone || e.value.Size() < largeValue) {
+	f := frozen{db: int(e.db), key: e.key, kind: e.kind, value: e.value, expiresAt: e.expiresAt(), queueing: e.queueing().freeze()}
+	if f.queueing == nil && (e.kind == KindNone || e.value.Size() < largeValue) {
 		s.snapshot.small.dump(&f)
 		return
 	}
