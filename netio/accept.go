@@ -7,7 +7,7 @@ import (
 	"net"
 	"time"
 
-	"sluice/internal/command"
+	"sluice/internal/session"
 )
 
 const (
@@ -80,7 +80,7 @@ func (n *Network) admit(socket net.Conn, secure *tls.Config) {
 // must not cost a handshake.
 func (n *Network) refuse(socket net.Conn, reply string) {
 	n.clients.Add(-1)
-	n.Commands.CountRefused()
+	n.Sessions.CountRefused()
 	_, _ = socket.Write([]byte(reply)) // it fits a new socket's buffer, and nobody else need know if it fails
 	socket.Close()
 }
@@ -115,11 +115,11 @@ func isLocal(addr net.Addr) bool {
 	return !ok || tcp.IP.IsLoopback()
 }
 
-func peerOf(socket net.Conn) command.Peer {
+func peerOf(socket net.Conn) session.Peer {
 	if unix, ok := socket.LocalAddr().(*net.UnixAddr); ok {
-		return command.Peer{Addr: unix.Name + ":0", LocalAddr: unix.Name + ":0", Unix: true}
+		return session.Peer{Addr: unix.Name + ":0", LocalAddr: unix.Name + ":0", Unix: true}
 	}
-	return command.Peer{Addr: socket.RemoteAddr().String(), LocalAddr: socket.LocalAddr().String()}
+	return session.Peer{Addr: socket.RemoteAddr().String(), LocalAddr: socket.LocalAddr().String()}
 }
 
 // keepAlive makes the kernel give up on a silent peer after twice the period.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/valyala/bytebufferpool"
 
-	"sluice/internal/command"
+	"sluice/internal/session/output"
 )
 
 // A backlog is input that has outlived its read. It has no buffer while it is
@@ -47,7 +47,7 @@ func (b *backlog) add(pool *bytebufferpool.Pool, data []byte) {
 // last bytes of either would otherwise double it once more.
 func grown(kept, need int) int {
 	const slack = 128 << 10
-	if need <= command.MaxPooled {
+	if need <= output.MaxPooled {
 		return max(need, 2*kept)
 	}
 	return 1<<bits.Len(uint(max(need, kept+kept/2)-slack-1)) + slack
@@ -57,7 +57,7 @@ func (b *backlog) consume(pool *bytebufferpool.Pool, n int) {
 	if b.start += n; b.buffer == nil || b.start < len(b.buffer.B) {
 		return
 	}
-	command.Recycle(pool, b.buffer, b.buffer.B)
+	output.Recycle(pool, b.buffer, b.buffer.B)
 	*b = backlog{}
 }
 

@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"sluice/internal/command"
+	"sluice/internal/session"
 	"sluice/shard"
 )
 
@@ -38,12 +38,12 @@ type wire interface {
 // A conn is one client's connection. It belongs to its loop.
 type conn struct {
 	loop    *loop
-	peer    command.Peer
+	peer    session.Peer
 	wire    wire
-	session *command.Session
+	session *session.Session
 
 	input  backlog       // received and not yet run
-	pause  command.Pause // why the session last stopped
+	pause  session.Pause // why the session last stopped
 	ending bool          // the session is to be closed, not run
 
 	// While the connection is away, a shard's goroutine owns the session and
@@ -64,7 +64,7 @@ type conn struct {
 }
 
 func (c *conn) open() {
-	c.session = c.loop.network.Commands.NewSession(c, c.peer, &c.loop.pool)
+	c.session = c.loop.network.Sessions.NewSession(c, c.peer, &c.loop.pool)
 	c.loop.conns[c] = struct{}{}
 	c.active = true
 }
@@ -104,7 +104,7 @@ func (c *conn) step() {
 }
 
 // run is the part of a step that needs shards, on either kind of goroutine.
-func (c *conn) run(r *command.Runner) {
+func (c *conn) run(r *session.Runner) {
 	if c.ending {
 		c.pause = r.Close(c.session)
 		return
@@ -116,7 +116,7 @@ func (c *conn) run(r *command.Runner) {
 
 // Run implements shard.Job.
 func (c *conn) Run(tx *shard.Tx) {
-	c.run(c.loop.network.Commands.ShardRunner(tx))
+	c.run(c.loop.network.Sessions.ShardRunner(tx))
 	c.returned.Store(true)
 	c.loop.post(c)
 }
@@ -128,7 +128,7 @@ func (c *conn) posted() {
 		c.away = false
 		c.input.take(&c.loop.pool, &c.arrived)
 		// A step would repeat the close that must wait, or the command that panicked.
-		if c.ending || c.pause == command.Killed {
+		if c.ending || c.pause == session.Killed {
 			c.proceed()
 			return
 		}
@@ -136,7 +136,7 @@ func (c *conn) posted() {
 	c.loop.ready.add(c)
 }
 
-// Wake implements command.Link.
+// Wake implements session.Link.
 func (c *conn) Wake(from *shard.Tx) {
 	if from == c.loop.tx {
 		c.loop.ready.add(c)
@@ -148,19 +148,19 @@ func (c *conn) Wake(from *shard.Tx) {
 // proceed acts on the reason why the session has stopped.
 func (c *conn) proceed() {
 	switch c.pause {
-	case command.Busy:
+	case session.Busy:
 		c.away, c.carried, c.loop.posted = true, c.input.len(), true
 		c.loop.tx.Post(c)
-	case command.Killed:
+	case session.Killed:
 		c.abort()
-	case command.Later:
+	case session.Later:
 		time.AfterFunc(closeRetry, func() { c.loop.post(c) })
-	case command.Closed:
+	case session.Closed:
 		c.finished = true
 		c.input.consume(&c.loop.pool, c.input.len())
 		delete(c.loop.conns, c)
 		c.loop.forget()
-	case command.NeedInput, command.Blocked, command.Backlogged, command.Yielded, command.Closing:
+	case session.NeedInput, session.Blocked, session.Backlogged, session.Yielded, session.Closing:
 		c.loop.await(c.session.Output().Frame())
 		c.loop.outbox.add(c)
 	}
@@ -173,18 +173,18 @@ func (c *conn) reply() {
 	}
 	out := c.session.Output()
 	// A full output keeps messages even from a session that has stopped for another reason.
-	needsRoom := c.pause == command.Backlogged || out.Full()
+	needsRoom := c.pause == session.Backlogged || out.Full()
 	if c.flush(); c.closed {
 		return
 	}
 	switch {
-	case c.pause == command.Yielded, needsRoom && !out.Full():
+	case c.pause == session.Yielded, needsRoom && !out.Full():
 		c.loop.yielded.add(c)
 	case out.Len() == 0 && c.mayClose():
 		c.abort()
 		return
 	}
-	if c.pause == command.Closing {
+	if c.pause == session.Closing {
 		c.input.consume(&c.loop.pool, c.input.len())
 	}
 	if c.input.len() > 0 || c.unread {
@@ -196,8 +196,8 @@ func (c *conn) reply() {
 func (c *conn) mayClose() bool {
 	switch {
 	case c.eof:
-		return c.pause != command.Blocked // only SAVE goes on waiting after a hang-up
-	case c.pause != command.Closing:
+		return c.pause != session.Blocked // only SAVE goes on waiting after a hang-up
+	case c.pause != session.Closing:
 		return false
 	}
 	// A client cannot know that the server is stopping, and a request that meets a
@@ -240,7 +240,7 @@ func (c *conn) limitInput() {
 	serversFault := c.away
 	if !c.away {
 		waiting = c.input.len()
-		serversFault = c.pause == command.Yielded || c.pause == command.Backlogged && !c.congested
+		serversFault = c.pause == session.Yielded || c.pause == session.Backlogged && !c.congested
 		if c.session.Anonymous() {
 			limit = anonymousBacklog
 		}
@@ -274,7 +274,7 @@ func (c *conn) endInput() {
 
 // owesReplies reports whether the socket is worth keeping after endInput.
 func (c *conn) owesReplies() bool {
-	return !c.closed && (c.away || c.session.Output().Len() > 0 || c.pause != command.NeedInput && c.pause != command.Closing)
+	return !c.closed && (c.away || c.session.Output().Len() > 0 || c.pause != session.NeedInput && c.pause != session.Closing)
 }
 
 // abort closes the socket now, and the session as soon as it can.
@@ -289,7 +289,7 @@ func (c *conn) abort() {
 
 // drain is step for a server that is stopping.
 func (c *conn) drain() {
-	if c.step(); !c.away && c.pause == command.Blocked {
+	if c.step(); !c.away && c.pause == session.Blocked {
 		c.session.HangUp() // its wait began just after all waits were ended
 	}
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/panjf2000/gnet/v2"
 	"github.com/valyala/bytebufferpool"
 
-	"sluice/internal/command"
+	"sluice/internal/session"
 	"sluice/shard"
 )
 
@@ -24,7 +24,7 @@ type loop struct {
 	network *Network
 	client  *gnet.Client
 	tx      *shard.Tx
-	runner  *command.Runner
+	runner  *session.Runner
 	pool    bytebufferpool.Pool // for any goroutine
 	load    atomic.Int64        // connections given to the loop; likewise
 	conns   map[*conn]struct{}
@@ -43,7 +43,7 @@ var gnetStart sync.Mutex
 func startLoop(n *Network) (l *loop, err error) {
 	l = &loop{network: n, tx: n.Engine.NewBorrower(), conns: map[*conn]struct{}{}}
 	l.ready.mark, l.yielded.mark, l.outbox.mark, l.gated.mark = 1, 2, 4, 8
-	l.runner = n.Commands.NewRunner(l.tx)
+	l.runner = n.Sessions.NewRunner(l.tx)
 
 	gnetStart.Lock()
 	l.client, err = gnet.NewClient(l, gnet.WithNumEventLoop(1), gnet.WithReadBufferCap(readSize), gnet.WithLogger(gnetLogger{n.Logger}))
@@ -67,7 +67,7 @@ func (l *loop) close() error {
 }
 
 // newConn and forget may be called from any goroutine.
-func (l *loop) newConn(peer command.Peer) *conn {
+func (l *loop) newConn(peer session.Peer) *conn {
 	l.load.Add(1)
 	return &conn{loop: l, peer: peer}
 }

@@ -18,15 +18,15 @@ import (
 	"sync/atomic"
 	"time"
 
-	"sluice/internal/command"
 	"sluice/internal/commit"
 	"sluice/internal/config"
+	"sluice/internal/session"
 	"sluice/shard"
 )
 
 // Options are what a [Network] is made from.
 type Options struct {
-	Commands *command.Server
+	Sessions *session.Service
 	Engine   *shard.Engine
 	Log      *commit.Log // nil when data is kept in memory only
 	Settings *config.Live
@@ -98,7 +98,7 @@ func (n *Network) StopAccepting() {
 }
 
 // Drain lets connections send their pending replies until the deadline, and
-// closes them. The command server must be stopping.
+// closes them. The sessions must be stopping.
 func (n *Network) Drain(deadline time.Time) {
 	const poll = time.Millisecond
 	for n.clients.Load() > 0 && time.Now().Before(deadline) {

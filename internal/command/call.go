@@ -1,67 +1,71 @@
+// Package command is the contract between the server and a data command.
+//
+// A command is one [Spec] and one function. The function is single-threaded
+// code: its [Call] gives it its arguments, its keys and its reply, and no way to
+// a session, a socket, a lock or the log. The rest of the package is the
+// arguments and errors that several families share. The families themselves are
+// the packages below this one.
 package command
 
 import (
 	"time"
 
+	"sluice/internal/config"
 	"sluice/proto"
 	"sluice/shard"
 	"sluice/shard/list"
 )
 
-// A call is one run of a command: all that the command's function sees.
-type call struct {
-	tx    *shard.Tx
-	args  [][]byte // with the name; they do not outlive the call
-	reply *proto.Writer
+// A Call is one run of a data command: all that the command's function sees.
+type Call struct {
+	Spec     *Spec
+	Args     [][]byte // with the name; they do not outlive the call
+	Data     shard.Data
+	Reply    *proto.Writer
+	Settings *config.Settings // read-only
+	Memo     *Memo
 
-	command *command
-	session *Session
-	runner  *Runner // nil when a waiter is served
-	mode    mode
-	ready   string  // in mode served, the key that has become ready
-	receipt receipt // see popped
+	Mode  Mode
+	Ready string // in mode Served, the key that has become ready
+
+	// What the function leaves for its caller, besides the reply.
+	Wanted shard.Wait // if it returns ErrWait
+	Taken  Taken
 }
 
-// A mode says on whose behalf a command runs.
-type mode uint8
+// A Memo is what data commands remember from one call of a connection to the next.
+type Memo struct {
+	LastLeased []byte // the key that Q.LEASE last served from
+}
 
+// A Mode says on whose behalf a command runs.
+type Mode uint8
+
+// The modes.
 const (
-	direct mode = iota // straight from the connection
-	nested             // in a transaction or script, where nothing may wait
-	served             // again, having waited, in another party's unit of work
+	Direct Mode = iota // straight from the connection
+	Nested             // in a transaction or script, where nothing may wait
+	Served             // again, having waited, in another party's unit of work
 )
 
-// errKeepWaiting is the result of a served command that found nothing to do.
-const errKeepWaiting replyError = "ERR still waiting"
+// Key returns the first argument after the name.
+func (c *Call) Key() []byte { return c.Args[1] }
 
-// invoke runs the command and writes its error, if any, in place of its reply.
-func (c *call) invoke() error {
-	start := c.reply.Mark()
-	c.tx.DB, c.tx.CountHits = c.session.db, c.command.flags.has(read)
-	err := c.command.run(c)
-	if err != nil {
-		c.reply.Rewind(start)
-		c.reply.Error(err.Error())
-	}
-	return err
-}
+// LastArg returns the last argument.
+func (c *Call) LastArg() []byte { return c.Args[len(c.Args)-1] }
 
-func (c *call) key() []byte     { return c.args[1] }
-func (c *call) lastArg() []byte { return c.args[len(c.args)-1] }
-func (c *call) server() *Server { return c.session.server }
-
-// optionsFrom returns the arguments from an index on.
-func (c *call) optionsFrom(index int) options { return c.args[index:] }
+// OptionsFrom returns the arguments from an index on.
+func (c *Call) OptionsFrom(index int) Options { return c.Args[index:] }
 
 // A blocking command is written as if it did not block: it tries each of its
 // candidates, and ends with wait if none will do. When one of its keys becomes
 // ready it is run again, with that key as the only candidate.
 
-// candidates returns the keys that a blocking command should try, in order.
-func (c *call) candidates(keys [][]byte) [][]byte {
-	if c.mode == served {
+// Candidates returns the keys that a blocking command should try, in order.
+func (c *Call) Candidates(keys [][]byte) [][]byte {
+	if c.Mode == Served {
 		for i, key := range keys {
-			if string(key) == c.ready {
+			if string(key) == c.Ready {
 				return keys[i : i+1]
 			}
 		}
@@ -69,26 +73,22 @@ func (c *call) candidates(keys [][]byte) [][]byte {
 	return keys
 }
 
-// wait makes the connection wait, and run c.args again when it may succeed.
-// Where it may not wait, the reply is at once that of a timeout: a nil array.
-func (c *call) wait(w shard.Wait) error {
-	switch c.mode {
-	case direct:
-		c.session.block(c, w)
-	case nested:
-		timedOut(c.reply, w.Want)
-	case served:
-		return errKeepWaiting
+// ErrWait is the result of a command that found nothing to do, and waits.
+const ErrWait Error = "ERR still waiting"
+
+// Wait returns the result that makes the connection wait, and run c.Args again
+// when it may succeed. Where it may not wait, the reply is that of a timeout.
+func (c *Call) Wait(w shard.Wait) error {
+	if c.Mode == Nested {
+		TimedOut(c.Reply, w.Want)
+		return nil
 	}
-	return nil
+	c.Wanted = w
+	return ErrWait
 }
 
-// waitFor is wait for data of some kind in one of keys.
-func (c *call) waitFor(kind shard.Kind, keys [][]byte, timeout time.Duration) error {
-	return c.wait(shard.Wait{Want: shard.Want(kind), Keys: keys, Timeout: timeout})
-}
-
-func timedOut(reply *proto.Writer, want shard.Want) {
+// TimedOut writes the reply of a wait that ends with nothing.
+func TimedOut(reply *proto.Writer, want shard.Want) {
 	if want == shard.Room {
 		reply.Null()
 	} else {
@@ -96,11 +96,41 @@ func timedOut(reply *proto.Writer, want shard.Want) {
 	}
 }
 
-// popped says that the reply carries what a blocking command took from a list
+// WaitFor is Wait for data of some kind in one of keys.
+func (c *Call) WaitFor(kind shard.Kind, keys [][]byte, timeout time.Duration) error {
+	return c.Wait(shard.Wait{Want: shard.Want(kind), Keys: keys, Timeout: timeout})
+}
+
+// Taken describes what a blocking pop has taken, so that it can go back if the
+// reply cannot be delivered. The reply itself holds the elements.
+type Taken struct {
+	Kind     shard.Kind // KindNone if nothing was popped
+	End      list.End
+	Attempts []uint32 // of each element; those left out are 0
+}
+
+// Popped says that the reply carries what a blocking command took from a list
 // or a sorted set: the key, then elements, or members with their scores, nested
 // in any way. If the reply cannot be delivered they go back; end is where to.
-func (c *call) popped(kind shard.Kind, end list.End) {
-	if c.command.flags.has(blocking) {
-		c.receipt.kind, c.receipt.end = kind, end
+func (c *Call) Popped(kind shard.Kind, end list.End) {
+	if c.Spec.Flags.Has(Blocking) {
+		c.Taken.Kind, c.Taken.End = kind, end
 	}
+}
+
+// NoteAttempts remembers how often the popped element at an index was leased.
+func (t *Taken) NoteAttempts(index int, attempts uint32) {
+	if attempts > 0 {
+		t.Attempts = append(append(t.Attempts, make([]uint32, index-len(t.Attempts))...), attempts)
+	}
+}
+
+// ErrOversize is the reply when [Call.Oversize].
+const ErrOversize Error = "ERR the reply would exceed proto-max-bulk-len"
+
+// Oversize reports whether the reply written since start is too large to add to.
+// It is for requests that can ask for one value any number of times, and so for
+// more than memory holds.
+func (c *Call) Oversize(start proto.Mark) bool {
+	return int64(c.Reply.Mark()-start) > c.Settings.ProtoMaxBulkLen
 }

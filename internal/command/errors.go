@@ -8,39 +8,35 @@ import (
 	"unicode/utf8"
 )
 
-// A replyError is the whole text of an error reply, starting with its code.
-type replyError string
+// Error is the whole text of an error reply, starting with its code.
+type Error string
 
-func (e replyError) Error() string { return string(e) }
+func (e Error) Error() string { return string(e) }
 
-func errorf(format string, args ...any) error { return replyError(fmt.Sprintf(format, args...)) }
+// Errorf formats an error reply.
+func Errorf(format string, args ...any) error { return Error(fmt.Sprintf(format, args...)) }
 
 // Errors that several commands share, in Redis's words.
 const (
-	errSyntax      replyError = "ERR syntax error"
-	errNotInteger  replyError = "ERR value is not an integer or out of range"
-	errNotFloat    replyError = "ERR value is not a valid float"
-	errNotPositive replyError = "ERR value is out of range, must be positive"
-	errOverflow    replyError = "ERR increment or decrement would overflow"
-	errNoSuchKey   replyError = "ERR no such key"
-	errDBRange     replyError = "ERR DB index is out of range"
-	errTooLong     replyError = "ERR string exceeds maximum allowed size (proto-max-bulk-len)"
-
-	errNoAuth   replyError = "NOAUTH Authentication required."
-	errOOM      replyError = "OOM command not allowed when used memory > 'maxmemory'."
-	errBusy     replyError = "BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE."
-	errInternal replyError = "ERR internal error; see the server's log"
+	ErrSyntax      Error = "ERR syntax error"
+	ErrNotInteger  Error = "ERR value is not an integer or out of range"
+	ErrNotFloat    Error = "ERR value is not a valid float"
+	ErrNotPositive Error = "ERR value is out of range, must be positive"
+	ErrOverflow    Error = "ERR increment or decrement would overflow"
+	ErrNoSuchKey   Error = "ERR no such key"
+	ErrDBRange     Error = "ERR DB index is out of range"
+	ErrTooLong     Error = "ERR string exceeds maximum allowed size (proto-max-bulk-len)"
 )
 
-// maxEcho is how much of a client's text an error repeats.
-const maxEcho = 128
+// MaxEcho is how much of a client's text an error repeats.
+const MaxEcho = 128
 
-// echo returns the start of a client's text, fit to be shown in an error.
-func echo(text []byte) string { return printable(text[:min(len(text), maxEcho)]) }
+// Echo returns the start of a client's text, fit to be shown in an error.
+func Echo(text []byte) string { return Printable(text[:min(len(text), MaxEcho)]) }
 
-// printable keeps a client's text from acting on a terminal or a log reader:
+// Printable keeps a client's text from acting on a terminal or a log reader:
 // line breaks become spaces, as in Redis, and other controls are escaped.
-func printable(text []byte) string {
+func Printable(text []byte) string {
 	var b strings.Builder
 	for len(text) > 0 {
 		r, size := utf8.DecodeRune(text)
@@ -56,4 +52,15 @@ func printable(text []byte) string {
 		text = text[size:]
 	}
 	return b.String()
+}
+
+// ErrArity refuses a request with the wrong number of arguments.
+func ErrArity(c *Spec) error {
+	return Errorf("ERR wrong number of arguments for '%s' command", c.Name)
+}
+
+// ErrSubcommandSyntax refuses a subcommand's arguments.
+func ErrSubcommandSyntax(args [][]byte) error {
+	return Errorf("ERR unknown subcommand or wrong number of arguments for '%s'. Try %s HELP.",
+		Echo(args[1]), strings.ToUpper(string(args[0])))
 }

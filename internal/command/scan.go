@@ -5,20 +5,22 @@ import (
 
 	"sluice/internal/glob"
 	"sluice/proto"
+	"sluice/shard"
 )
 
-// A scan is one call of SCAN or one of its relatives.
-type scan struct {
-	cursor  uint64
-	count   int
+// A Scan is one call of SCAN or one of its relatives.
+type Scan struct {
+	Cursor  uint64
+	Count   int
 	pattern string
-	kind    []byte // SCAN's TYPE option, or nil
+	Kind    []byte // SCAN's TYPE option, or nil
 
 	found proto.Writer // the strings of the reply
 	n     int
 }
 
-func parseCursor(arg []byte) (uint64, error) {
+// ParseCursor reads the cursor of a scan.
+func ParseCursor(arg []byte) (uint64, error) {
 	text := string(arg)
 	if text == "" {
 		return 0, nil
@@ -28,39 +30,40 @@ func parseCursor(arg []byte) (uint64, error) {
 	}
 	cursor, err := strconv.ParseUint(text, 10, 64)
 	if err != nil {
-		return 0, replyError("ERR invalid cursor")
+		return 0, Error("ERR invalid cursor")
 	}
 	return cursor, nil
 }
 
-// parseOptions reads MATCH, COUNT and, if typed, TYPE.
-func (s *scan) parseOptions(o options, typed bool) (err error) {
-	s.count, s.pattern = 10, "*"
-	for o.more() {
+// ParseOptions reads MATCH, COUNT and, if typed, TYPE.
+func (s *Scan) ParseOptions(o Options, typed bool) (err error) {
+	s.Count, s.pattern = 10, "*"
+	for o.More() {
 		switch {
-		case o.valued("count"):
-			if s.count, err = parseInt(o.next()); err != nil {
+		case o.Valued("count"):
+			if s.Count, err = ParseInt(o.Next()); err != nil {
 				return err
 			}
-			if s.count < 1 {
-				return errSyntax
+			if s.Count < 1 {
+				return ErrSyntax
 			}
-		case o.valued("match"):
-			s.pattern = string(o.next())
-		case typed && o.valued("type"):
-			s.kind = o.next()
+		case o.Valued("match"):
+			s.pattern = string(o.Next())
+		case typed && o.Valued("type"):
+			s.Kind = o.Next()
 		default:
-			return errSyntax
+			return ErrSyntax
 		}
 	}
 	return nil
 }
 
-func matches(pattern, name string) bool { return pattern == "*" || glob.Match(pattern, name) }
+// Matches reports whether a name fits a pattern of the kind that KEYS takes.
+func Matches(pattern, name string) bool { return pattern == "*" || glob.Match(pattern, name) }
 
-// offer adds name, and values that go with it, if it matches the pattern.
-func (s *scan) offer(name string, values ...[]byte) {
-	if !matches(s.pattern, name) {
+// Offer adds name, and values that go with it, if it matches the pattern.
+func (s *Scan) Offer(name string, values ...[]byte) {
+	if !Matches(s.pattern, name) {
 		return
 	}
 	s.found.BulkString(name)
@@ -70,9 +73,28 @@ func (s *scan) offer(name string, values ...[]byte) {
 	s.n += 1 + len(values)
 }
 
-func (s *scan) reply(w *proto.Writer) {
+// Reply writes the cursor and what was found.
+func (s *Scan) Reply(w *proto.Writer) {
 	w.Array(2)
-	w.BulkString(strconv.FormatUint(s.cursor, 10))
+	w.BulkString(strconv.FormatUint(s.Cursor, 10))
 	w.Array(s.n)
 	w.Buf = append(w.Buf, s.found.Buf...)
+}
+
+// ScanNames is SCAN over the names that are wanted.
+func ScanNames(c *Call, typed bool, wanted func(*Scan, *shard.Key) bool) (err error) {
+	var s Scan
+	if s.Cursor, err = ParseCursor(c.Args[1]); err != nil {
+		return err
+	}
+	if err = s.ParseOptions(c.OptionsFrom(2), typed); err != nil {
+		return err
+	}
+	s.Cursor = c.Data.Scan(s.Cursor, s.Count, func(name string, k *shard.Key) {
+		if wanted(&s, k) {
+			s.Offer(name)
+		}
+	})
+	s.Reply(c.Reply)
+	return nil
 }

@@ -53,7 +53,7 @@ func (m *monitor) Health() error {
 			return fmt.Errorf("the log takes no writes: %w", fault.Err)
 		}
 	}
-	if s.commands.Busy() {
+	if s.sessions.Busy() {
 		return errStalled
 	}
 	return nil
@@ -61,11 +61,11 @@ func (m *monitor) Health() error {
 
 func (m *monitor) Snapshot(ctx context.Context) (admin.Snapshot, error) {
 	s := m.server
-	stats := s.commands.Stats()
+	stats := s.sessions.Stats()
 	snapshot := admin.Snapshot{
 		Version: version.Version, WaitTime: stats.WaitTime,
 		Connections: stats.Connections, ConnectionsAccepted: stats.Accepted, ConnectionsRejected: stats.Refused,
-		UsedMemory: s.commands.UsedMemory(), MaxMemory: s.settings.Current().MaxMemory,
+		UsedMemory: s.sessions.UsedMemory(), MaxMemory: s.settings.Current().MaxMemory,
 	}
 	for _, u := range stats.Commands {
 		snapshot.Commands = append(snapshot.Commands, admin.Command{Name: u.Name, Calls: u.Calls, Failures: u.Failed + u.Rejected, Time: u.Time})

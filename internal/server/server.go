@@ -11,10 +11,11 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/command"
 	"sluice/internal/commit"
 	"sluice/internal/config"
+	"sluice/internal/control"
 	"sluice/internal/journal"
+	"sluice/internal/session"
 	"sluice/internal/version"
 	"sluice/netio"
 	"sluice/shard"
@@ -40,7 +41,7 @@ type Server struct {
 
 	engine   *shard.Engine
 	log      *commit.Log // nil when data is kept in memory only
-	commands *command.Server
+	sessions *session.Service
 	network  *netio.Network
 	admin    *http.Server // nil unless admin-port is set
 
@@ -79,11 +80,14 @@ func Start(o Options) (_ *Server, err error) {
 			return nil, err
 		}
 	}
-	s.commands = command.NewServer(command.Options{
-		Engine: s.engine, Log: s.log, Settings: s.settings, Logger: s.logger, Port: sockets.port, Shutdown: s.requestShutdown,
+	s.sessions = session.NewService(session.Options{
+		Engine: s.engine, Log: s.log, Settings: s.settings, Logger: s.logger,
+		Groups: []session.Group{
+			control.Commands(control.Options{Log: s.log, Settings: s.settings, Port: sockets.port, Shutdown: s.requestShutdown}),
+		},
 	})
 	s.network, err = netio.Start(netio.Options{
-		Commands: s.commands, Engine: s.engine, Log: s.log, Settings: s.settings, Logger: s.logger, Files: filesForConnections(settings),
+		Sessions: s.sessions, Engine: s.engine, Log: s.log, Settings: s.settings, Logger: s.logger, Files: filesForConnections(settings),
 	})
 	if err != nil {
 		return nil, errors.Join(err, s.closeLog())
@@ -126,7 +130,7 @@ func (s *Server) announce(sockets *sockets, load time.Duration) {
 func (s *Server) Settings() *config.Live { return s.settings }
 
 // UsedMemory returns the figure that maxmemory limits.
-func (s *Server) UsedMemory() int64 { return s.commands.UsedMemory() }
+func (s *Server) UsedMemory() int64 { return s.sessions.UsedMemory() }
 
 func (s *Server) requestShutdown() {
 	select {
@@ -160,7 +164,7 @@ func (s *Server) keepHouse() {
 		case <-s.stopping:
 			return
 		case now := <-ticker.C:
-			s.commands.Sample(now)
+			s.sessions.Sample(now)
 			s.network.CloseIdle()
 		}
 	}
@@ -182,7 +186,7 @@ func (s *Server) stopInOrder() error {
 
 	// The log may be cut short only when a script will not end, and then the
 	// replies behind the cut will never be free to go.
-	if whole := s.commands.Stopping(grace / 2); !whole {
+	if whole := s.sessions.Stopping(grace / 2); !whole {
 		deadline = time.Now().Add(min(grace/2, time.Second))
 	}
 	s.network.Drain(deadline)

@@ -2,8 +2,10 @@ package harness
 
 import (
 	"errors"
+	"flag"
 	"fmt"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
@@ -119,5 +121,27 @@ func (tr *Transcript) Record(t *testing.T, srv *Server) {
 	}
 	if err := os.WriteFile(tr.path, []byte(strings.Join(tr.lines, "\n")), 0o644); err != nil {
 		t.Fatal(err)
+	}
+}
+
+var record = flag.Bool("record", false, "fill in the transcripts' blank replies from redis-server")
+
+// PlayTranscripts plays each transcript in the package's testdata folder on every
+// layout, or with -record fills in its blanks.
+func PlayTranscripts(t *testing.T) {
+	paths, err := filepath.Glob("testdata/*.txt")
+	if err != nil || len(paths) == 0 {
+		t.Fatalf("no transcripts found: %v", err)
+	}
+	for _, path := range paths {
+		t.Run(strings.TrimSuffix(filepath.Base(path), ".txt"), func(t *testing.T) {
+			t.Parallel()
+			transcript := LoadTranscript(t, path)
+			if *record {
+				transcript.Record(t, SpawnRedis(t).Server)
+				return
+			}
+			EachLayout(t, transcript.Play)
+		})
 	}
 }

@@ -1,0 +1,9 @@
+package strings_test
+
+import (
+	"testing"
+
+	"sluice/test/harness"
+)
+
+func TestTranscripts(t *testing.T) { harness.PlayTranscripts(t) }

@@ -1,0 +1,40 @@
+// Package control has the commands that administer the server: stopping and
+// saving, CONFIG, INFO, SLOWLOG and COMMAND. They see sessions only through
+// what package session exports.
+package control
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"slices"
+	"time"
+
+	"sluice/internal/commit"
+	"sluice/internal/config"
+	"sluice/internal/session"
+)
+
+// Options are what the commands act on, besides the sessions.
+type Options struct {
+	Log      *commit.Log // nil when data is kept in memory only
+	Settings *config.Live
+	Port     int    // the TCP port in use, for INFO
+	Shutdown func() // asks the process to stop, and returns at once
+}
+
+// A controller runs the commands of one server.
+type controller struct {
+	Options
+	started time.Time
+	runID   string
+}
+
+// Commands returns the rows to add to a server's table.
+func Commands(o Options) session.Group {
+	var id [20]byte
+	rand.Read(id[:])
+	ctl := &controller{Options: o, started: time.Now(), runID: hex.EncodeToString(id[:])}
+	return session.Group{Name: "server", Session: slices.Concat(
+		ctl.lifecycleCommands(), ctl.configCommands(), ctl.infoCommands(), slowlogCommands, catalogCommands,
+	)}
+}

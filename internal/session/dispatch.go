@@ -1,0 +1,216 @@
+package session
+
+import (
+	"runtime/debug"
+	"strings"
+	"time"
+
+	"sluice/internal/command"
+	"sluice/shard"
+)
+
+// dispatch runs one request as a unit of work. It reports false, having done
+// nothing, if the request needs a shard that this goroutine may not wait for.
+func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
+	cmd, err := r.service.table.Resolve(args)
+	s.lastCommand = cmd
+	if err != nil {
+		r.reject(s, cmd, err)
+		return true
+	}
+	flags := cmd.Flags
+	if s.inMulti() && cmd == r.service.table.exec {
+		flags |= s.multi.flags
+	}
+	if err := r.admit(s, cmd, flags); err != nil {
+		r.reject(s, cmd, err)
+		return true
+	}
+	if s.inMulti() && !flags.Has(command.Unqueued) {
+		r.enqueue(s, cmd, args)
+		return true
+	}
+
+	touchesShards := r.collectNames(s, cmd, args) || flags.Has(command.Global|command.Long|command.Channels)
+	if touchesShards {
+		status := r.hold(flags)
+		if cmd == r.service.table.exec {
+			clear(r.names) // they would keep the transaction's arguments alive
+		}
+		// What follows may have changed while the shards were waited for.
+		switch {
+		case status == shard.Busy:
+			return false
+		case s.killed.Load():
+			return true
+		case flags.Has(command.Scripting) && r.service.stopping.Load():
+			err = command.Error("ERR the server is shutting down")
+		case status == shard.Stalled && !cmd.Flags.Has(command.WhileBusy):
+			err = ErrBusy
+		case flags.Has(command.Write) && r.service.engine.Suspended():
+			err = r.service.errLog()
+		}
+		if err != nil {
+			r.reject(s, cmd, err)
+			return true
+		}
+	}
+
+	if s.subscriber != nil && flags.Has(command.Channels) {
+		s.takeMessages() // none may follow the reply to UNSUBSCRIBE
+	}
+
+	out, c := &s.out, &r.call
+	start, recorded := out.Writer.Mark(), r.tx.Recorded()
+	c.command, c.Args = cmd, args
+	c.Taken.Kind, c.Taken.Attempts = shard.KindNone, nil
+	r.invoke(c, size)
+	var frame uint64
+	if touchesShards {
+		if frame = r.tx.Finish(); frame <= r.settled || cmd.Flags.Has(command.WhileSubscribed) {
+			frame = 0 // those commands hold a shard for the hub's sake, and see no key
+		}
+		if len(r.messages) > 0 {
+			frame = r.deliver(s, frame)
+		}
+		out.NotePop(start, s.db, &c.Taken)
+	}
+	if frame != 0 {
+		out.AddUnlogged(r.tx.Recorded() - recorded)
+	}
+	out.Gate(start, frame, false)
+	return true
+}
+
+// admit says why a connection may not run a command just now, if it may not.
+func (r *Runner) admit(s *Session, cmd *Command, flags command.Flags) error {
+	switch {
+	case s.Anonymous() && !flags.Has(command.BeforeAuth):
+		return errNoAuth
+	case flags.Has(command.NoMulti) && s.inMulti():
+		return command.Error("ERR Command not allowed inside a transaction")
+	case flags.Has(command.Grows) && r.outOfMemory():
+		return errOOM
+	case s.subscriptions() > 0 && !s.out.Writer.RESP3 && !cmd.Flags.Has(command.WhileSubscribed):
+		return command.Errorf("ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET "+
+			"are allowed in this context", cmd.Name)
+	case r.service.scripts.busy.Load() && !cmd.Flags.Has(command.WhileBusy):
+		return ErrBusy
+	}
+	return nil
+}
+
+func (r *Runner) outOfMemory() bool {
+	return r.settings.MaxMemory > 0 && r.service.UsedMemory()+r.tx.Unreported() > r.settings.MaxMemory
+}
+
+// reject answers a request that did not run. That spoils an open transaction.
+func (r *Runner) reject(s *Session, cmd *Command, err error) {
+	if cmd != nil {
+		r.stats.commands[cmd.id].rejected.Add(1)
+	}
+	r.stats.errors.Add(1)
+	text := err.Error()
+	if cmd == r.service.table.exec {
+		s.abortTransaction()
+		text = "EXECABORT Transaction discarded because of: " + strings.TrimPrefix(text, "ERR ")
+	} else if s.inMulti() {
+		s.multi.spoiled = true
+	}
+	s.out.Ungated().Error(text)
+}
+
+// collectNames lists the keys that a request can touch, and reports whether
+// there are any.
+func (r *Runner) collectNames(s *Session, cmd *Command, args [][]byte) bool {
+	if k := &cmd.Keys; k.Last == 1 && k.More == nil { // most commands
+		r.names = append(r.names[:0], shard.Name{DB: s.db, Key: args[1]})
+		return true
+	}
+	r.names = r.names[:0]
+	r.addNames(s.db, cmd, args)
+	if cmd.Flags.Has(command.Unwatches) && s.multi != nil {
+		r.addTransactionNames(s, cmd == r.service.table.exec)
+	}
+	return len(r.names) > 0
+}
+
+func (r *Runner) addNames(db int, cmd *Command, args [][]byte) {
+	cmd.Keys.Each(args, func(key []byte) { r.names = append(r.names, shard.Name{DB: db, Key: key}) })
+}
+
+// hold takes the shards for r.names and for what the flags say.
+func (r *Runner) hold(flags command.Flags) shard.Status {
+	if !flags.Has(command.Global | command.Long | command.Channels) {
+		return r.tx.Hold(r.names, 0)
+	}
+	if flags.Has(command.Long) && !r.service.scripts.busy.Load() && r.tx.Decline() {
+		return shard.Busy
+	}
+	if flags.Has(command.Scripting) {
+		r.release() // whoever was served so far should not wait for the script
+	}
+	also := hubShard
+	if flags.Has(command.Global | command.Long) {
+		also = r.service.engine.All()
+	}
+	status := r.tx.Hold(r.names, also)
+	if log := r.service.log; status == shard.Held && flags.Has(command.Scripting) && log != nil {
+		r.tx.Cut(log) // so that earlier replies can leave even if the script never ends
+	}
+	return status
+}
+
+const (
+	// Reading the clock twice is a large part of the cost of a fast command.
+	// So those are timed one in sampleEvery, unless the request is large or the
+	// slow log's threshold is so low that they could reach it.
+	sampleEvery  = 64
+	largeRequest = 16 << 10
+	lowThreshold = time.Millisecond
+)
+
+// invoke runs a call, and counts and times it.
+func (r *Runner) invoke(c *Call, size int) {
+	stats := &r.stats.commands[c.command.id]
+	threshold := r.settings.SlowlogSlowerThan
+	calls := stats.calls.Add(1)
+	always := !c.command.Flags.Has(command.Fast) || size >= largeRequest || 0 <= threshold && threshold < lowThreshold ||
+		c.command.Flags.Has(command.TakesCount) && len(c.Args) > -c.command.Arity
+	var err error
+	if always || calls%sampleEvery == 1 {
+		start := time.Since(r.clock)
+		err = c.invoke(r.tx, r.settings)
+		took := time.Since(r.clock) - start
+		r.tx.Restamp(r.clock.Add(start + took))
+		stats.record(took, always)
+		if 0 <= threshold && threshold <= took {
+			r.service.slowlog.add(c, took, r.settings.SlowlogMaxLen)
+		}
+	} else {
+		err = c.invoke(r.tx, r.settings)
+	}
+	switch {
+	case err == nil:
+	case waits(err):
+		c.session.block(c)
+	default:
+		stats.failed.Add(1)
+		r.stats.errors.Add(1)
+	}
+}
+
+// invokeNested runs a command of a transaction or a script.
+func (c *Call) invokeNested(inner *Call, cmd *Command, args [][]byte) {
+	inner.bind(c.session, c.runner, inner.Reply, command.Nested)
+	inner.command, inner.Args, inner.Taken = cmd, args, command.Taken{}
+	c.runner.invoke(inner, 0)
+}
+
+func (s *Service) logPanic(cmd *Command, fault any) {
+	name := "none"
+	if cmd != nil {
+		name = cmd.Name
+	}
+	s.logger.Error("a command panicked; this is a bug", "command", name, "panic", fault, "stack", string(debug.Stack()))
+}

@@ -1,0 +1,268 @@
+package session
+
+import (
+	"math"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"sluice/internal/command"
+	"sluice/internal/script"
+	"sluice/internal/session/output"
+	"sluice/proto"
+)
+
+// A script may touch any key, so it holds every shard. The cache is guarded by
+// the same holds. It runs off the event loops, which must stay free to say BUSY.
+const evaluating = command.NoScript | command.Long | command.Scripting
+
+var scriptCommands = []Spec{
+	{Name: "eval", Arity: -3, Flags: evaluating, Keys: command.CountedKeys(2), Run: func(c *Call) error { return eval(c, bySource, false) }},
+	{Name: "eval_ro", Arity: -3, Flags: evaluating, Keys: command.CountedKeys(2), Run: func(c *Call) error { return eval(c, bySource, true) }},
+	{Name: "evalsha", Arity: -3, Flags: evaluating, Keys: command.CountedKeys(2), Run: func(c *Call) error { return eval(c, byDigest, false) }},
+	{Name: "evalsha_ro", Arity: -3, Flags: evaluating, Keys: command.CountedKeys(2), Run: func(c *Call) error { return eval(c, byDigest, true) }},
+	{Name: "script", Arity: -2},
+	{Name: "script|load", Arity: 3, Flags: command.NoScript | command.Long, Run: scriptLoad},
+	{Name: "script|exists", Arity: -3, Flags: command.NoScript | command.Global, Run: scriptExists},
+	{Name: "script|flush", Arity: -2, Flags: command.NoScript | command.Global, Run: scriptFlush},
+	{Name: "script|kill", Arity: 2, Flags: command.NoScript | command.Global | command.WhileBusy, Run: scriptKill},
+}
+
+// scripts is the interpreter and the state of the running script.
+type scripts struct {
+	service  *Service
+	engine   *script.Engine
+	host     scriptHost
+	watchdog *time.Timer
+
+	// busy says that the running script is past busy-reply-threshold, and that
+	// the shards are stalled. It is written under mu.
+	busy atomic.Bool
+
+	mu      sync.Mutex
+	running bool
+	busyAt  time.Time
+	wrote   bool // the script can no longer be killed
+	killed  bool
+}
+
+func (s *scripts) init(server *Service) {
+	s.service, s.engine = server, script.New(server.logger)
+	s.watchdog = time.AfterFunc(math.MaxInt64, s.becomeBusy)
+	s.watchdog.Stop()
+}
+
+func (s *scripts) begin(threshold time.Duration) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.running, s.wrote, s.killed = true, false, false
+	if threshold > 0 {
+		s.busyAt = time.Now().Add(threshold)
+		s.watchdog.Reset(threshold)
+	}
+}
+
+func (s *scripts) becomeBusy() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.running && !s.busy.Load() && !time.Now().Before(s.busyAt) { // the timer may be an earlier script's
+		s.service.logger.Warn("a script is past busy-reply-threshold; SCRIPT KILL ends it unless it has written")
+		s.busy.Store(true)
+		s.service.engine.Stall()
+	}
+}
+
+func (s *scripts) end() {
+	s.watchdog.Stop()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.running = false
+	s.engine.ClearInterrupt()
+	if s.busy.Load() {
+		s.service.engine.Unstall()
+		s.busy.Store(false)
+	}
+}
+
+// mayWrite is asked before a script's first write, which a kill must not follow.
+func (s *scripts) mayWrite() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.wrote = !s.killed
+	return s.wrote
+}
+
+func (s *scripts) kill() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case !s.busy.Load():
+		return command.Error("NOTBUSY No scripts in execution right now.")
+	case s.wrote:
+		return command.Error("UNKILLABLE Sorry the script already executed write commands against the dataset. " +
+			"You can either wait the script termination or kill the server in a hard way using the SHUTDOWN NOSAVE command.")
+	}
+	s.killed = true
+	s.engine.Interrupt()
+	return nil
+}
+
+// endWithin ends the scripts that keep [Server.Stopping] from the shards, until
+// held is closed.
+func (s *scripts) endWithin(grace time.Duration, held <-chan struct{}) (whole bool) {
+	whole = true
+	for deadline := time.Now().Add(grace); ; {
+		select {
+		case <-held:
+			return whole
+		case <-time.After(time.Millisecond):
+		}
+		s.mu.Lock()
+		if s.running && (s.busy.Load() || time.Now().After(deadline)) {
+			if s.wrote && s.service.log != nil {
+				s.service.log.Seal()
+				whole = false
+			}
+			s.killed = true
+			s.engine.Interrupt()
+		}
+		s.mu.Unlock()
+	}
+}
+
+const errNoScript command.Error = "NOSCRIPT No matching script. Please use EVAL."
+
+func bySource(e *script.Engine, source []byte) (*script.Script, error) { return e.Load(source) }
+
+func byDigest(e *script.Engine, sha []byte) (*script.Script, error) {
+	if s := e.Lookup(sha); s != nil {
+		return s, nil
+	}
+	return nil, errNoScript
+}
+
+func eval(c *Call, find func(*script.Engine, []byte) (*script.Script, error), readOnly bool) error {
+	const digestLength = 40
+	if strings.HasPrefix(c.command.Name, "evalsha") && len(c.Args[1]) != digestLength {
+		return errNoScript
+	}
+	keys, err := command.ParseInt(c.Args[2])
+	switch {
+	case err != nil:
+		return err
+	case keys > len(c.Args)-3:
+		return command.Error("ERR Number of keys can't be greater than number of args")
+	case keys < 0:
+		return command.Error("ERR Number of keys can't be negative")
+	}
+	s := &c.Service().scripts
+	code, err := find(s.engine, c.Args[1])
+	if err != nil {
+		return err
+	}
+	h, declared := &s.host, code.Flags()
+	h.outer, h.wrote = c, false
+	h.readOnly, h.outOfMemory = readOnly || declared.NoWrites, !declared.AllowOOM && c.runner.outOfMemory()
+	if declared.Shebang && !declared.NoWrites {
+		switch {
+		case readOnly:
+			return command.Error("ERR Can not execute a script with write flag using *_ro command.")
+		case h.outOfMemory:
+			return errOOM
+		}
+	}
+
+	db := c.session.db // SELECT lasts as long as the script
+	s.begin(c.Settings.BusyReplyThreshold)
+	defer s.end()
+	s.engine.Run(code, c.Args[3:3+keys], c.Args[3+keys:], h, c.Reply)
+	c.session.db, h.outer, h.call = db, nil, Call{}
+	if cap(h.reply.Buf) > output.MaxPooled {
+		h.reply.Buf = nil
+	}
+	return nil
+}
+
+// scriptHost runs the commands of the running script.
+type scriptHost struct {
+	outer       *Call
+	readOnly    bool
+	outOfMemory bool // when the script began
+	wrote       bool
+	call        Call
+	reply       proto.Writer
+}
+
+func (h *scriptHost) Call(args [][]byte, resp3 bool) []byte {
+	h.reply = proto.Writer{Buf: h.reply.Buf[:0], RESP3: resp3}
+	if cmd, err := h.admit(args); err != nil {
+		h.reply.Error(err.Error())
+	} else {
+		if cmd.Flags.Has(command.Write) {
+			h.outer.tx.Restamp(time.Now()) // the script may have run for long
+		}
+		h.call.Reply = &h.reply
+		h.outer.invokeNested(&h.call, cmd, args)
+	}
+	return h.reply.Buf
+}
+
+func (h *scriptHost) admit(args [][]byte) (*Command, error) {
+	server := h.outer.Service()
+	cmd, err := server.table.Resolve(args)
+	switch {
+	case cmd == nil:
+		return nil, command.Error("ERR Unknown Redis command called from script")
+	case err != nil:
+		return nil, command.Error("ERR Wrong number of args calling Redis command from script")
+	case cmd.Flags.Has(command.NoScript):
+		return nil, command.Error("ERR This Redis command is not allowed from script")
+	case h.readOnly && (cmd.Flags.Has(command.Write) || cmd == server.table.publish):
+		return nil, command.Error("ERR Write commands are not allowed from read-only scripts.")
+	case !cmd.Flags.Has(command.Write) || h.wrote: // a script that has begun to write must be able to finish
+		return cmd, nil
+	case server.engine.Suspended():
+		return nil, server.errLog()
+	case h.outOfMemory && cmd.Flags.Has(command.Grows):
+		return nil, errOOM
+	case !server.scripts.mayWrite():
+		return nil, command.Error("ERR Script killed by user with SCRIPT KILL...")
+	}
+	h.wrote = true
+	return cmd, nil
+}
+
+func scriptLoad(c *Call) error {
+	code, err := c.Service().scripts.engine.Load(c.Args[2])
+	if err != nil {
+		return err
+	}
+	c.Reply.BulkString(code.SHA())
+	return nil
+}
+
+func scriptExists(c *Call) error {
+	c.Reply.Array(len(c.Args[2:]))
+	for _, sha := range c.Args[2:] {
+		c.Reply.Flag(c.Service().scripts.engine.Lookup(sha) != nil)
+	}
+	return nil
+}
+
+func scriptFlush(c *Call) error {
+	if !command.ValidFlushMode(c.OptionsFrom(2)) {
+		return command.Error("ERR SCRIPT FLUSH only support SYNC|ASYNC option")
+	}
+	c.Service().scripts.engine.Flush()
+	c.Reply.OK()
+	return nil
+}
+
+func scriptKill(c *Call) error {
+	if err := c.Service().scripts.kill(); err != nil {
+		return err
+	}
+	c.Reply.OK()
+	return nil
+}

@@ -1,0 +1,134 @@
+package session
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/valyala/bytebufferpool"
+
+	"sluice/internal/command"
+	"sluice/internal/session/output"
+	"sluice/proto"
+	"sluice/shard"
+)
+
+// A Link is a session's way back to its connection.
+type Link interface {
+	// Wake asks for the session to be run soon. Any goroutine may call it; from
+	// is that goroutine's Tx, or nil.
+	Wake(from *shard.Tx)
+}
+
+// A Peer describes a connection.
+type Peer struct {
+	Addr, LocalAddr string
+	Unix            bool
+}
+
+// A Session is the state of one connection. One goroutine owns it at a time:
+// its event loop, or the shard goroutine that the loop has posted it to.
+type Session struct {
+	service *Service
+	link    Link
+	id      int64
+	peer    Peer
+	created time.Time
+
+	parser proto.Parser
+	out    output.Queue
+
+	db            int
+	authenticated bool
+	closing       bool // run no more commands; close when the output has drained
+	lastCommand   *Command
+	wait          wait
+	multi         *transaction // nil until first needed
+	subscriber    *subscriber  // likewise
+	memo          command.Memo
+
+	// Any goroutine may set these.
+	hungUp atomic.Bool
+	killed atomic.Bool
+
+	// mu guards what other sessions read: shown, and the subscriber's inbox.
+	mu    sync.Mutex
+	shown shown
+}
+
+// NewSession admits a connection. Its buffers come from pool. It must end with
+// [Runner.Close].
+func (s *Service) NewSession(link Link, peer Peer, pool *bytebufferpool.Pool) *Session {
+	session := &Session{service: s, link: link, peer: peer, created: time.Now()}
+	session.shown = shown{active: session.created, queued: -1, protocol: 2}
+	session.out = output.NewQueue(pool, (*logView)(s))
+	session.wait.Client = (*waitClient)(session)
+	session.authenticated = s.settings.Current().RequirePass == ""
+	s.clients.add(session)
+	s.stats.accepted.Add(1)
+	return session
+}
+
+// Output returns the replies that are waiting to be sent.
+func (s *Session) Output() *output.Queue { return &s.out }
+
+// Anonymous reports whether the connection has yet to give the password.
+func (s *Session) Anonymous() bool {
+	return !s.authenticated && s.service.settings.Current().RequirePass != ""
+}
+
+// Passive reports whether the connection is silent because it waits for the
+// server: it is blocked or subscribed.
+func (s *Session) Passive() bool { return s.wait.active || s.subscriptions() > 0 }
+
+// HangUp says that the peer has stopped sending, and may have gone. It is no
+// longer served when it waits. Any goroutine may call it.
+func (s *Session) HangUp() {
+	s.hungUp.Store(true)
+	s.wait.Abandon()
+}
+
+// Fail makes an error the session's last reply.
+func (s *Session) Fail(text string) {
+	s.out.Ungated().Error(text)
+	s.closing = true
+}
+
+// kill closes the connection without sending what is left.
+func (s *Session) kill(r *Runner) {
+	s.killed.Store(true)
+	s.wait.Abandon()
+	r.notify = append(r.notify, s)
+}
+
+// Close ends a session whose socket is closed. It returns [Closed], or [Busy]
+// or [Later] if it must be called again.
+func (r *Runner) Close(s *Session) Pause {
+	s.HangUp()
+	w := &s.wait
+	inQueues := w.active && !w.external
+	if inQueues || len(s.out.Undelivered()) > 0 || s.watching() || s.subscriptions() > 0 {
+		defer r.tx.Release()
+		switch r.tx.Hold(nil, r.service.engine.All()) {
+		case shard.Busy:
+			return Busy
+		case shard.Stalled:
+			return Later
+		case shard.Held:
+		}
+		r.tx.Refresh()
+		defer r.tx.Finish()
+		if inQueues {
+			r.tx.Cancel(&w.Waiter, shard.Cancelled)
+			r.endWait(s)
+		}
+		s.unwatchAll(r.tx)
+		r.service.hub.leave(s)
+		if !s.putBack(r.tx) {
+			return Later
+		}
+	}
+	s.out.Discard()
+	r.service.clients.remove(s)
+	return Closed
+}

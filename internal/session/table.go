@@ -1,0 +1,133 @@
+package session
+
+import (
+	"strings"
+
+	"sluice/internal/command"
+)
+
+// A Spec declares a command that acts on its connection or on the server.
+type Spec = command.Row[Call]
+
+// A Group is the rows that COMMAND DOCS gives one name.
+type Group struct {
+	Name    string
+	data    []command.Spec
+	Session []Spec
+}
+
+// A Command is a row with its place in a table.
+type Command struct {
+	command.Spec // whose Run is nil unless it is a data command
+	Group        string
+	Subcommands  []*Command
+
+	runInSession func(*Call) error
+	id           int
+	upper        string // the name as most clients send it
+}
+
+// A Table holds a server's commands. It never changes once it is built.
+type Table struct {
+	all   []*Command     // with subcommands, by id
+	index [1024]*Command // by name, with open addressing
+
+	// The dispatcher and scripts must recognise these.
+	exec, selectDB, publish *Command
+}
+
+// NewTable returns the commands on data and on connections, and those of more.
+func NewTable(more ...Group) *Table {
+	t := new(Table)
+	for _, g := range append(ownGroups(), more...) {
+		first := len(t.all)
+		for _, s := range g.data {
+			t.add(&Command{Spec: s, Group: g.Name})
+		}
+		for _, s := range g.Session {
+			t.add(&Command{Spec: command.Spec{Name: s.Name, Arity: s.Arity, Flags: s.Flags, Keys: s.Keys}, runInSession: s.Run, Group: g.Name})
+		}
+		for _, c := range t.all[first:] {
+			if c.Subcommands != nil {
+				t.add(&Command{Spec: command.Spec{Name: c.Name + "|help", Arity: 2}, runInSession: c.help, Group: g.Name})
+			}
+		}
+	}
+	t.exec, t.selectDB, t.publish = t.find([]byte("exec")), t.find([]byte("select")), t.find([]byte("publish"))
+	return t
+}
+
+func (t *Table) add(c *Command) {
+	c.id, c.upper = len(t.all), strings.ToUpper(c.Name)
+	t.all = append(t.all, c)
+	if parent, _, ok := strings.Cut(c.Name, "|"); ok {
+		container := t.find([]byte(parent))
+		container.Subcommands = append(container.Subcommands, c)
+		return
+	}
+	slot := t.slotOf([]byte(c.Name))
+	for t.index[slot] != nil {
+		slot = (slot + 1) % uint(len(t.index))
+	}
+	t.index[slot] = c
+}
+
+// All returns every command and subcommand. The caller must not change them.
+func (t *Table) All() []*Command { return t.all }
+
+func (t *Table) slotOf(name []byte) uint {
+	const lower = 0x20
+	n := uint(len(name))
+	return (n*131 + uint(name[0]|lower)*37 + uint(name[n/2]|lower)*11 + uint(name[n-1]|lower)) % uint(len(t.index))
+}
+
+func (t *Table) find(name []byte) *Command {
+	if len(name) == 0 {
+		return nil
+	}
+	for slot := t.slotOf(name); t.index[slot] != nil; slot = (slot + 1) % uint(len(t.index)) {
+		if c := t.index[slot]; string(name) == c.upper || command.Is(name, c.Name) {
+			return c
+		}
+	}
+	return nil
+}
+
+func (c *Command) subcommand(name []byte) *Command {
+	for _, sub := range c.Subcommands {
+		if command.Is(name, sub.Name[len(c.Name)+1:]) {
+			return sub
+		}
+	}
+	return nil
+}
+
+// Resolve finds the command that args call. If only their number is wrong,
+// it returns the command with the error.
+func (t *Table) Resolve(args [][]byte) (*Command, error) {
+	c := t.find(args[0])
+	if c == nil {
+		return nil, errUnknownCommand(args)
+	}
+	if c.Subcommands != nil && len(args) > 1 {
+		sub := c.subcommand(args[1])
+		if sub == nil {
+			return nil, command.Errorf("ERR unknown subcommand '%s'. Try %s HELP.", command.Echo(args[1]), strings.ToUpper(c.Name))
+		}
+		c = sub
+	}
+	if !c.Accepts(len(args)) {
+		return c, command.ErrArity(&c.Spec)
+	}
+	return c, nil
+}
+
+// help lists the subcommands. Every command that has any gets it as one more.
+func (c *Command) help(req *Call) error {
+	req.Reply.Array(1 + len(c.Subcommands))
+	req.Reply.Status(c.upper + " <subcommand> [<arg> ...]. Subcommands are:")
+	for _, sub := range c.Subcommands {
+		req.Reply.Status(sub.upper[len(c.Name)+1:])
+	}
+	return nil
+}

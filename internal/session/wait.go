@@ -1,0 +1,122 @@
+package session
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/valyala/bytebufferpool"
+
+	"sluice/internal/command"
+	"sluice/internal/session/output"
+	"sluice/proto"
+	"sluice/shard"
+)
+
+// wait is a session's blocked command.
+type wait struct {
+	shard.Waiter
+
+	active   bool // the session runs nothing until the wait has ended
+	external bool // it waits for something other than keys
+	want     shard.Want
+	since    time.Time
+	ended    atomic.Bool // hands the fields below back to the session's owner
+
+	// While the wait lasts, these belong to whoever may end it. The reply has a
+	// buffer of its own because the event loop may be sending earlier ones.
+	call   Call
+	args   argStore
+	reply  proto.Writer
+	buffer *bytebufferpool.ByteBuffer
+}
+
+func (s *Session) beginWait(c *Call) *wait {
+	w := &s.wait
+	w.active, w.external, w.since = true, false, c.runner.clock
+	w.reply.RESP3 = c.Reply.RESP3
+	w.call.bind(s, nil, &w.reply, command.Served)
+	w.call.command, w.call.Taken = c.command, command.Taken{}
+	w.ended.Store(false)
+	return w
+}
+
+func (s *Session) block(c *Call) {
+	w := s.beginWait(c)
+	w.args.reset()
+	w.want, w.call.Args = c.Wanted.Want, w.args.keep(c.Args)
+	c.tx.Register(&w.Waiter, c.Wanted)
+	c.Wanted = shard.Wait{}
+}
+
+// Await makes the session wait for work that is done elsewhere. The returned
+// function ends the wait, with OK or an error.
+func (c *Call) Await() (done func(error)) {
+	s := c.session
+	w := s.beginWait(c)
+	w.external = true
+	return func(err error) {
+		if err != nil {
+			w.reply.Error(err.Error())
+		} else {
+			w.reply.OK()
+		}
+		(*waitClient)(s).Wake(nil)
+	}
+}
+
+// waitClient is a Session in its role as a shard.Client.
+type waitClient Session
+
+func (s *waitClient) Serve(tx *shard.Tx, key string) (done bool) {
+	w := &s.wait
+	if w.buffer == nil {
+		w.buffer = s.out.Pool.Get()
+		w.reply.Buf = w.buffer.B
+	}
+	defer func() {
+		if fault := recover(); fault != nil {
+			s.service.logPanic(w.call.command, fault)
+			w.reply.Rewind(0)
+			w.reply.Error(string(errInternal))
+			done = true
+		}
+	}()
+	w.call.Ready = key
+	return !waits(w.call.invoke(tx, s.service.settings.Current()))
+}
+
+func (s *waitClient) Wake(from *shard.Tx) {
+	link := s.link
+	s.wait.ended.Store(true)
+	link.Wake(from)
+}
+
+// endWait moves the outcome of a wait that has ended to the output.
+func (r *Runner) endWait(s *Session) {
+	w, out := &s.wait, &s.out
+	out.Open()
+	start, frame := out.Writer.Mark(), w.Frame
+	switch {
+	case w.external:
+		frame = 0
+		fallthrough
+	case w.Outcome == shard.Served:
+		out.Writer.Buf = append(out.Writer.Buf, w.reply.Buf...)
+		out.NotePop(start, s.db, &w.call.Taken)
+	case w.Outcome == shard.TimedOut:
+		command.TimedOut(&out.Writer, w.want)
+	case r.service.stopping.Load():
+		out.Writer.Error("UNBLOCKED the server is shutting down")
+	default:
+		out.Writer.Error("UNBLOCKED client unblocked via CLIENT UNBLOCK")
+	}
+	out.Gate(start, frame, false)
+	if w.buffer != nil {
+		output.Recycle(out.Pool, w.buffer, w.reply.Buf)
+	}
+	w.active, w.buffer, w.reply.Buf, w.call.Args, w.call.Wanted = false, nil, nil, nil, shard.Wait{}
+	w.args.reset()
+	if !w.external {
+		r.stats.waitTime.Observe(r.clock.Sub(w.since))
+	}
+}
