@@ -22,10 +22,14 @@ func AppendHeader(dst []byte, kind Kind, n int64) []byte {
 
 // AppendBulk appends a bulk string.
 func AppendBulk[T Text](dst []byte, s T) []byte {
+	return append(append(startBulk(dst, len(s)), s...), '\r', '\n')
+}
+
+// startBulk makes room for a bulk string, so that a large one is copied once,
+// and appends its header.
+func startBulk(dst []byte, size int) []byte {
 	const framing = 32
-	dst = slices.Grow(dst, len(s)+framing) // a large value is copied once
-	dst = AppendHeader(dst, Bulk, int64(len(s)))
-	return append(append(dst, s...), '\r', '\n')
+	return AppendHeader(slices.Grow(dst, size+framing), Bulk, int64(size))
 }
 
 // AppendRequest appends a command as a client sends it.
@@ -94,8 +98,11 @@ func (w *Writer) Bool(b bool) {
 	}
 }
 
-// Bulk writes a bulk string.
-func (w *Writer) Bulk(b []byte) { w.Buf = AppendBulk(w.Buf, b) }
+// Bulk writes a bulk string. It does not call [AppendBulk]: inlined into another
+// package, a generic call makes b escape.
+func (w *Writer) Bulk(b []byte) {
+	w.Buf = append(append(startBulk(w.Buf, len(b)), b...), '\r', '\n')
+}
 
 // BulkString writes a bulk string.
 func (w *Writer) BulkString(s string) { w.Buf = AppendBulk(w.Buf, s) }
