@@ -30,6 +30,9 @@ type flow struct{ pushed, taken uint16 }
 
 // countPushed and countTaken are called while the name is not vacant.
 func (k *Key) countPushed(n int) {
+	if k.tx.replaying {
+		return
+	}
 	if f := &k.entry.flow; n <= math.MaxUint16-int(f.pushed) {
 		f.pushed += uint16(n)
 	} else {
