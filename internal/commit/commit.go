@@ -18,9 +18,6 @@ const (
 	syncLag = time.Second
 )
 
-// Settled returns the frame up to which all are settled.
-func (l *Log) Settled() uint64 { return l.settled.Load() }
-
 // Commit asks that all effects so far be settled. It never waits for a shard
 // or a sync. When nothing is in the way it writes the frame itself, which saves
 // two trips between threads; otherwise it leaves that to the supervisor.
@@ -85,7 +82,7 @@ func (l *Log) writeLocked() (through uint64, err error) {
 		return 0, l.writeErr
 	}
 	l.written = through
-	l.considerCompaction()
+	l.compactor.Consider()
 	return through, nil
 }
 
@@ -102,15 +99,8 @@ func (l *Log) sync() error {
 func (l *Log) allSynced() bool { return l.journal.Synced()+1 == l.journal.NextFrame() }
 
 func (l *Log) settle(frame uint64) {
-	for {
-		old := l.settled.Load()
-		if frame <= old {
-			return
-		}
-		if l.settled.CompareAndSwap(old, frame) {
-			l.onSettle()
-			return
-		}
+	if l.Advance(frame) {
+		l.onSettle()
 	}
 }
 
@@ -127,7 +117,7 @@ func (l *Log) supervise() {
 	tx := l.engine.NewTx()
 	ticker := time.NewTicker(syncPeriod)
 	defer ticker.Stop()
-	defer l.closeCompactor()
+	defer l.compactor.Close()
 	var healer healer
 	for {
 		demand := l.demand
@@ -146,14 +136,14 @@ func (l *Log) supervise() {
 			} else if !l.syncLagging() {
 				err = l.commit(tx) // what timers did, which nobody may have waited for
 				l.syncInBackground()
-				l.considerCompaction()
+				l.compactor.Consider()
 			}
 		case err = <-l.synced:
 			l.syncStart.Store(nil)
-		case <-l.compactor.wanted:
-			l.startCompaction()
-		case result := <-l.compactor.done:
-			l.endCompaction(result)
+		case <-l.compactor.Wanted():
+			l.compactor.Start()
+		case result := <-l.compactor.Done():
+			l.compactor.End(result)
 			healer.compacted(l, tx, result)
 		}
 		if err != nil && !l.handleFault(tx, err) {

@@ -3,7 +3,6 @@ package commit
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"sluice/internal/config"
@@ -27,15 +26,6 @@ type Fault struct {
 // Fault returns why writes are refused, or nil.
 func (l *Log) Fault() *Fault { return l.fault.Load() }
 
-// A span is a run of frames.
-type span struct{ first, last uint64 }
-
-// Lost reports whether a settled frame was undone instead of committed.
-func (l *Log) Lost(frame uint64) bool {
-	lost := l.lost.Load()
-	return lost != nil && slices.ContainsFunc(*lost, func(s span) bool { return s.first <= frame && frame <= s.last })
-}
-
 // handleFault suspends writes and settles every frame one way or the other.
 // It reports whether the log can go on.
 func (l *Log) handleFault(tx *shard.Tx, cause error) bool {
@@ -48,7 +38,7 @@ func (l *Log) handleFault(tx *shard.Tx, cause error) bool {
 	tx.Release()
 
 	// Neither may move the journal's synced mark under the rollback.
-	l.stopCompaction()
+	l.compactor.Stop()
 	if l.syncStart.Load() != nil {
 		l.noteFault(<-l.synced)
 		l.syncStart.Store(nil)
@@ -99,14 +89,10 @@ func (l *Log) rollBack(tx *shard.Tx) (through uint64, err error) {
 
 	// What is settled may have been acknowledged. What is synced cannot be taken
 	// back, and a snapshot may have synced frames that were never written.
-	kept := max(l.settled.Load()+l.offset, l.journal.Synced()) - l.offset
+	kept := max(l.Settled()+l.offset, l.journal.Synced()) - l.offset
 	through = l.lastCut
 	if kept < through {
-		lost := []span{{kept + 1, through}}
-		if earlier := l.lost.Load(); earlier != nil {
-			lost = append(lost, *earlier...)
-		}
-		l.lost.Store(&lost)
+		l.Lose(kept+1, through)
 	}
 	l.open.Reset()
 	l.written = through

@@ -3,7 +3,7 @@
 //
 // The contract with connections is about frames, which the engine numbers. A
 // reply that depends on a frame may leave once the frame is settled. A settled
-// frame is committed under the appendfsync policy, unless [Log.Lost] says
+// frame is committed under the appendfsync policy, unless [Outcomes.Lost] says
 // otherwise; the effects of a lost frame have been undone in memory too.
 //
 // Locks are taken in this order: the shards, then writeMu, then cutMu.
@@ -43,14 +43,13 @@ type Log struct {
 	written  uint64 // the latest frame that has reached the system
 	writeErr error  // a failure that has yet to be rolled back
 
-	settled   atomic.Uint64
-	lost      atomic.Pointer[[]span]
+	Outcomes
 	slowWrite atomic.Bool               // the latest write was too slow for an event loop
 	syncStart atomic.Pointer[time.Time] // of the background sync in progress
 	fault     atomic.Pointer[Fault]
 	onSettle  func()
 
-	compactor                 compactor
+	compactor                 *Compactor
 	writeLatency, syncLatency latency.Histogram
 
 	demand  chan struct{} // holds a token while frames are waited for
@@ -91,7 +90,7 @@ func Open(o Options) (*Log, error) {
 		open: new(journal.Batch), writing: new(journal.Batch), offset: j.NextFrame() - 1,
 		demand: make(chan struct{}, 1), synced: make(chan error, 1), fatal: make(chan error, 1), stop: make(chan struct{}),
 	}
-	l.compactor.init(o.Engine.Bytes())
+	l.compactor = NewCompactor(CompactorOptions{Engine: o.Engine, Settings: o.Settings, Logger: o.Logger, Sizes: j.Sizes, Compact: l.compact})
 	return l, nil
 }
 
@@ -144,7 +143,7 @@ func (l *Log) Status() Status {
 		Fault:            l.fault.Load(),
 		WriteLatency:     l.writeLatency.Snapshot(),
 		SyncLatency:      l.syncLatency.Snapshot(),
-		CompactionStatus: l.compactor.status(),
+		CompactionStatus: l.compactor.Status(),
 	}
 	status.SnapshotBytes, status.LogBytes = l.journal.Sizes()
 	return status
