@@ -69,6 +69,18 @@ func (n *Network) admit(socket net.Conn, secure *tls.Config) {
 		return
 	}
 	c.wire = &plainWire{conn: c}
+	// gnet returns only after the loop's current round, so a busy loop must be
+	// given many sockets at once. Each has two descriptors until then, and the
+	// second is borrowed from the places that no client has taken.
+	if n.clients.Load()+n.enrolling.Add(1) <= int64(settings.MaxClients) {
+		n.accepting.Go(func() { n.enroll(c, socket) })
+	} else {
+		n.enroll(c, socket)
+	}
+}
+
+func (n *Network) enroll(c *conn, socket net.Conn) {
+	defer n.enrolling.Add(-1)
 	// gnet reports no error if its poller refuses the socket.
 	if _, err := c.loop.client.EnrollContext(socket, c); err != nil || c.session == nil {
 		n.Logger.Warn("cannot take a connection", "error", err)

@@ -43,6 +43,7 @@ type Network struct {
 
 	clients   atomic.Int64 // sockets admitted and not yet closed
 	spares    atomic.Int64 // second descriptors; see plainWire
+	enrolling atomic.Int64 // new sockets on their way to a loop
 	listeners []net.Listener
 	accepting sync.WaitGroup
 	// background is the goroutines that may still call on a loop.
