@@ -9,6 +9,7 @@ import (
 	"syscall"
 
 	"sluice/internal/config"
+	"sluice/internal/paths"
 	"sluice/internal/process"
 	"sluice/internal/server"
 )
@@ -97,7 +98,12 @@ func writePidFile(path string, log *slog.Logger) (remove func()) {
 	if path == "" {
 		return func() {}
 	}
-	if err := os.WriteFile(path, fmt.Appendln(nil, os.Getpid()), 0o644); err != nil {
+	// By the time of the removal, a link on the way may lead to a successor's file.
+	path, err := paths.ResolveFolder(path)
+	if err == nil {
+		err = os.WriteFile(path, fmt.Appendln(nil, os.Getpid()), 0o644)
+	}
+	if err != nil {
 		log.Warn("cannot write the pidfile", "error", err)
 		return func() {}
 	}

@@ -9,6 +9,7 @@ const usage = `Sluice is a sharded queue server that speaks the Redis protocol.
 
 Usage:
   sluice [file] [--name value ...]   run the server; the file is a redis.conf
+  sluice [file] [--name value] -     also read settings from standard input
   sluice top [flags]                 watch the queues of a running server
   sluice check [--repair] DIR        verify a data folder
   sluice --help | --version

@@ -19,14 +19,14 @@ func pairsOf(words ...string) (pairs []Pair) {
 }
 
 func TestGetAnswersWhatToolsAsk(t *testing.T) {
-	l := NewLive(Default())
+	l := NewLive(mustLoad(t))
 	for patterns, want := range map[string][]Pair{
 		"save appendonly":            pairsOf("appendonly", "yes", "save", "3600 1 300 100 60 10000"),
 		"MAXMEM* maxmemory-p?licy":   pairsOf("maxmemory", "0", "maxmemory-policy", "noeviction"),
 		"Databases":                  pairsOf("Databases", "16"),
 		"lua-time-limit":             pairsOf("lua-time-limit", "5000"),
 		"client-output-buffer-limit": pairsOf("client-output-buffer-limit", "normal 0 0 0 slave 0 0 0 pubsub 33554432 8388608 60"),
-		"dir":                        pairsOf("dir", absolute("sluice-data")),
+		"dir":                        pairsOf("dir", resolved(t, "sluice-data")),
 		"nothing":                    nil,
 	} {
 		if got := l.Get(strings.Fields(patterns)...); !slices.Equal(got, want) {

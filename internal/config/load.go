@@ -4,10 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
+
+	"sluice/internal/paths"
 )
 
 // PasswordEnv names the environment variable that may hold the password. It
@@ -22,31 +23,49 @@ var (
 
 // Load builds settings from the arguments that follow the program's name:
 //
-//	[file] [--name value ...] [--name=value]
+//	[file] [--name value ...] [--name=value] [-]
 //
-// The file applies first, then [PasswordEnv], then the flags in order.
+// The file applies first, then standard input if "-" asks for it, then
+// [PasswordEnv], then the flags in order.
 func Load(args []string) (*Settings, error) {
-	file, flags, err := splitArgs(args)
+	given, err := splitArgs(args)
 	if err != nil {
 		return nil, err
 	}
 	l := loader{settings: Default()}
-	if file != "" {
-		l.settings.File = absolute(file)
-		if err := l.readFile(file); err != nil {
+	if given.file != "" {
+		if err := l.readFile(given.file); err != nil {
+			return nil, err
+		}
+		if l.settings.File, err = paths.Absolute(given.file); err != nil {
+			return nil, err
+		}
+	}
+	if given.stdin {
+		lines, err := decodeLines(os.Stdin)
+		if err != nil {
+			return nil, fmt.Errorf("cannot read the configuration on standard input: %w", err)
+		}
+		if err := l.applyLines("standard input", lines); err != nil {
 			return nil, err
 		}
 	}
 	if password := os.Getenv(PasswordEnv); password != "" {
 		l.settings.RequirePass, l.settings.RequirePassFile = password, ""
 	}
-	for _, flag := range flags {
+	for _, flag := range given.flags {
 		if err := l.apply("--", flag); err != nil {
 			return nil, err
 		}
 	}
 	if err := l.settings.validate(); err != nil {
 		return nil, err
+	}
+	// From here on the folder stays the same, whatever happens to links.
+	if dir, err := paths.Resolve(l.settings.Dir); err == nil {
+		l.settings.Dir = dir
+	} else if l.settings.Durable() {
+		return nil, fmt.Errorf("dir %q: %w", l.settings.Dir, withoutPath(err))
 	}
 	return l.settings, nil
 }
@@ -55,37 +74,6 @@ func Load(args []string) (*Settings, error) {
 type directive struct {
 	name string
 	args []string
-}
-
-// splitArgs groups a command line into its file and its flags.
-func splitArgs(args []string) (file string, flags []directive, err error) {
-	for i, arg := range args {
-		// Only the first value of a flag may look like -h or -v.
-		isValue := len(flags) > 0 && len(flags[len(flags)-1].args) == 0
-		switch {
-		case arg == "--help", arg == "-h" && !isValue:
-			return "", nil, ErrHelp
-		case arg == "--version", arg == "-v" && !isValue:
-			return "", nil, ErrVersion
-		case strings.HasPrefix(arg, "--"):
-			name, val, joined := strings.Cut(arg[2:], "=")
-			flag := directive{name: name}
-			if joined {
-				flag.args = []string{val}
-			}
-			flags = append(flags, flag)
-		case len(flags) > 0:
-			last := &flags[len(flags)-1]
-			last.args = append(last.args, arg)
-		case strings.HasPrefix(arg, "-"):
-			return "", nil, fmt.Errorf("%s: settings take two dashes, as in --port 6379; see --help", shownName(arg))
-		case i > 0:
-			return "", nil, errors.New("more than one file given: settings take two dashes, as in --port 6379; see --help")
-		default:
-			file = arg
-		}
-	}
-	return file, flags, nil
 }
 
 // A loader applies directives in order.
@@ -111,13 +99,17 @@ func (l *loader) readFile(path string) error {
 	if err != nil {
 		return fmt.Errorf("cannot read configuration file %q: %w", path, withoutPath(err))
 	}
+	return l.applyLines(shownPath(path), lines)
+}
+
+func (l *loader) applyLines(source string, lines []string) error {
 	for i, line := range lines {
 		words, err := splitLine(line)
 		if err == nil && len(words) > 0 {
 			err = l.apply("", directive{words[0], words[1:]})
 		}
 		if err != nil {
-			return fmt.Errorf("%s:%d: %w", shownPath(path), i+1, err)
+			return fmt.Errorf("%s:%d: %w", source, i+1, err)
 		}
 	}
 	return nil
@@ -152,10 +144,11 @@ func (l *loader) set(name string, args []string) error {
 	if name == "save" {
 		// Save points add up, except that the first replaces the default and
 		// an empty one clears them all.
-		if l.sawSave && strings.TrimSpace(strings.Join(args, "")) != "" {
-			args = append([]string{l.settings.Save}, args...)
+		kept := ""
+		if l.sawSave && (len(args) == 0 || strings.TrimSpace(strings.Join(args, "")) != "") {
+			kept = l.settings.Save
 		}
-		l.sawSave = true
+		args, l.sawSave = append([]string{kept}, args...), true
 	}
 	err := def.set(l.settings, args)
 	if errors.Is(err, errArity) {
@@ -169,14 +162,17 @@ func (l *loader) include(args []string) error {
 	if len(args) != 1 {
 		return fmt.Errorf("%w, expected <path>", errArity)
 	}
-	paths := args
-	if strings.ContainsAny(args[0], "*?[") {
-		var err error
-		if paths, err = filepath.Glob(args[0]); err != nil {
-			return err
-		}
+	if !paths.IsPattern(args[0]) {
+		return l.readFile(args[0])
 	}
-	for _, path := range paths {
+	matches, err := paths.Glob(args[0])
+	if err != nil {
+		return err
+	}
+	for _, path := range matches {
+		if info, err := os.Stat(path); err == nil && info.IsDir() {
+			continue
+		}
 		if err := l.readFile(path); err != nil {
 			return err
 		}

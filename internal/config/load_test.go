@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 	"unicode/utf16"
+
+	"sluice/internal/paths"
 )
 
 func TestMain(m *testing.M) {
@@ -41,6 +43,13 @@ func readFile(t *testing.T, path string) string {
 	return string(data)
 }
 
+func resolved(t *testing.T, path string) string {
+	t.Helper()
+	path, err := paths.Resolve(path)
+	check(t, err)
+	return path
+}
+
 func mustLoad(t *testing.T, args ...string) *Settings {
 	t.Helper()
 	s, err := Load(args)
@@ -63,7 +72,7 @@ func TestTheDefaultsAreLocalAndDurable(t *testing.T) {
 	want := &Settings{
 		Port: 6379, Bind: []string{"127.0.0.1", "-::1"}, ProtectedMode: true, AdminBind: "127.0.0.1",
 		Databases: 16, Shards: got.Shards, EventLoops: got.EventLoops, ShardInline: true,
-		Dir: "./sluice-data", AppendOnly: true, Save: "3600 1 300 100 60 10000", AppendFsync: FsyncEverySec,
+		Dir: resolved(t, "sluice-data"), AppendOnly: true, Save: "3600 1 300 100 60 10000", AppendFsync: FsyncEverySec,
 		AutoRewritePercentage: 100, AutoRewriteMinSize: 16 << 20,
 		MaxClients: 10000, ProtoMaxBulkLen: 512 << 20, ProtoMaxArgs: 1 << 24, ProtoMaxInlineLen: 64 << 10,
 		ClientQueryBufferLimit: 1 << 30, MultiMaxBytes: 512 << 20,
@@ -97,7 +106,7 @@ func encodeUTF16(order binary.AppendByteOrder, s string) string {
 func TestAFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 	want := Default()
 	want.Port, want.PidFile, want.LogLevel, want.LogFile = 7000, "/run/queue/server.pid", LevelVerbose, "/var/log/queue server.log"
-	want.Dir, want.AppendOnly, want.Save, want.AppendFsync = "/var/lib/queue", false, "900 1 300 10", FsyncAlways
+	want.Dir, want.AppendOnly, want.Save, want.AppendFsync = resolved(t, "/var/lib/queue"), false, "900 1 300 10", FsyncAlways
 	want.MaxMemory, want.RequirePass, want.BusyReplyThreshold = 64<<20, `pa ss"wörd`, 250*time.Millisecond
 	want.PubSubOutputLimit = OutputLimit{16 << 20, 4 << 20, 30 * time.Second}
 	want.Ignored = []string{"daemonize", "notify-keyspace-events", "client-output-buffer-limit replica", "hz"}
@@ -186,7 +195,7 @@ func TestFlagsOverrideTheFile(t *testing.T) {
 	s := mustLoad(t, "testdata/sample.conf", "--PORT", "7001", "--bind", "*", "-::*", "--dir=a=b c",
 		"--slowlog-log-slower-than", "-1", "--unixsocketperm", "770", "--maxmemory", "2G", "--requirepass", "-h")
 	got := []any{s.Port, s.Bind, s.Dir, s.SlowlogSlowerThan, s.UnixSocketPerm, s.MaxMemory, s.RequirePass, s.AppendFsync}
-	want := []any{7001, []string{"*", "-::*"}, "a=b c", -time.Microsecond, os.FileMode(0o770), int64(2e9), "-h", FsyncAlways}
+	want := []any{7001, []string{"*", "-::*"}, resolved(t, "a=b c"), -time.Microsecond, os.FileMode(0o770), int64(2e9), "-h", FsyncAlways}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
@@ -271,8 +280,8 @@ func TestThePasswordComesFromTheLastOfFileEnvironmentAndFlags(t *testing.T) {
 
 func TestErrorsNeverShowAPassword(t *testing.T) {
 	cases := [][]string{
-		{"--requirepass", "hunter2", "hunter2"}, {"--requirepas=hunter2"}, {"--requirepass hunter2"},
-		{"-requirepass=hunter2"}, {"--requirepass", "--hunter2"}, {"--requirepass-file", "hunter2"},
+		{"--requirepass", "hunter2", "hunter2"}, {"--requirepas=hunter2"}, {"--requirepass hunter2 hunter2"},
+		{"-requirepass=hunter2"}, {`--requirepass "hunter2`}, {"-- hunter2"}, {"--requirepass-file", "hunter2"},
 	}
 	for _, line := range []string{
 		"requirepass hunter2 hunter2", `requirepass "hunter2`, "requirepass=hunter2", "requirepass:hunter2",

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"net/netip"
-	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
@@ -59,20 +58,6 @@ var socketPermValue = scalar(func(s *Settings) *fs.FileMode { return &s.UnixSock
 		return fs.FileMode(n), nil
 	},
 	func(mode fs.FileMode) string { return strconv.FormatUint(uint64(mode), 8) })
-
-// dirValue reports an absolute path: backup scripts ask CONFIG GET for it.
-var dirValue = value{
-	syntax: "path",
-	parse:  requiredText("path", func(s *Settings) *string { return &s.Dir }).parse,
-	format: func(s *Settings) string { return absolute(s.Dir) },
-}
-
-func absolute(path string) string {
-	if abs, err := filepath.Abs(path); err == nil {
-		return abs
-	}
-	return path
-}
 
 var passwordValue = value{
 	syntax: "password",

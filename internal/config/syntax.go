@@ -35,7 +35,11 @@ func readLines(path string) ([]string, error) {
 		return nil, withoutPath(err)
 	}
 	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
+	return decodeLines(f)
+}
+
+func decodeLines(r io.Reader) ([]string, error) {
+	data, err := io.ReadAll(io.LimitReader(r, maxFileSize+1))
 	if err != nil {
 		return nil, withoutPath(err)
 	}

@@ -143,7 +143,7 @@ var sections = []section{
 	{"Durability", []setting{{
 		name: "dir", initial: "./sluice-data",
 		doc:   "Folder that holds the log.",
-		value: dirValue,
+		value: requiredText("path", func(s *Settings) *string { return &s.Dir }),
 	}, {
 		name: "appendonly", initial: "yes", change: restatable,
 		doc:   "`no`, together with `save \"\"`, keeps data in memory only. Either one alone leaves the log on.",

@@ -6,8 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"strings"
+
+	"sluice/internal/paths"
 )
 
 // TLSVersions is the set of protocol versions that clients may use.
@@ -125,7 +126,7 @@ func addCertDir(pool *x509.CertPool, dir string) error {
 	}
 	err = errNoCertificate
 	for _, entry := range entries {
-		if addCertFile(pool, filepath.Join(dir, entry.Name())) == nil {
+		if addCertFile(pool, paths.Join(dir, entry.Name())) == nil {
 			err = nil
 		}
 	}

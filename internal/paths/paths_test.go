@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 )
 
@@ -55,5 +56,38 @@ func TestAPathResolvesToWhatTheSystemWouldOpen(t *testing.T) {
 	t.Chdir(root + "/current") // as a shell does, this leaves the link in $PWD
 	if got, err := Resolve("../data"); got != root+"/disk/data" {
 		t.Errorf("from inside the link: got %q, %v", got, err)
+	}
+}
+
+func TestPatternsMeanWhatGlob3Says(t *testing.T) {
+	root := enterTree(t, strings.Fields(`d/.hidden d/1 d/_a d/a d/B d/] d/[ d/- d/* d/^ d/é d-2/a disk/app/ disk/d/real`),
+		map[string]string{"current": "disk/app"})
+	for pattern, want := range map[string]string{
+		"d/*":                      "d/* d/- d/1 d/B d/[ d/] d/^ d/_a d/a d/é",
+		"d/?hidden":                "",
+		"d/[.]*":                   "",
+		"d/.h*":                    "d/.hidden",
+		"d/[!_]a":                  "",
+		"d/[!^*-]]":                "",
+		"d/[^]*-B[^é]":             "d/a",
+		"d/[!!-~]":                 "d/é",
+		"d/[]-]":                   "d/- d/]",
+		`d/[\]\a]`:                 "d/] d/a",
+		"d/[[:digit:][:upper:]]":   "d/1 d/B",
+		"d/[":                      "d/[",
+		`d/\*`:                     "d/*",
+		"d*/a":                     "d-2/a d/a",
+		"d*/":                      "d-2/ d/ disk/",
+		"missing/*":                "",
+		"current/../d/*":           "current/../d/real",
+		"cur*/../d/real":           "current/../d/real",
+		root + "/current/../d/*al": root + "/current/../d/real",
+	} {
+		if got, err := Glob(pattern); strings.Join(got, " ") != want || err != nil {
+			t.Errorf("%s: got %q, %v; want %s", pattern, got, err, want)
+		}
+	}
+	if _, err := Glob("d/[[:digits:]]"); !errors.Is(err, ErrBadPattern) {
+		t.Errorf("an unknown class: %v", err)
 	}
 }

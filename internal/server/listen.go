@@ -11,9 +11,11 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 
 	"sluice/internal/config"
+	"sluice/internal/paths"
 )
 
 // sockets are all that a server listens on.
@@ -118,7 +120,7 @@ func (s *sockets) bindUnix(path string, mode fs.FileMode) error {
 	if err != nil {
 		return err
 	}
-	s.clients = append(s.clients, listener{l, nil})
+	s.clients = append(s.clients, listener{removeOnClose(l.(*net.UnixListener), path), nil})
 	if mode == 0 {
 		return nil
 	}
@@ -126,6 +128,28 @@ func (s *sockets) bindUnix(path string, mode fs.FileMode) error {
 		return fmt.Errorf("unixsocketperm: %w", err)
 	}
 	return nil
+}
+
+// A unixListener removes its own file when it is closed, even if a link on the
+// way there has been pointed at a successor's.
+type unixListener struct {
+	*net.UnixListener
+	remove func()
+}
+
+// removeOnClose resolves the path only for the removal: the result may be too long to bind.
+func removeOnClose(l *net.UnixListener, path string) net.Listener {
+	path, err := paths.ResolveFolder(path)
+	if err != nil || strings.HasPrefix(l.Addr().String(), "@") { // an abstract name has no file
+		return l
+	}
+	l.SetUnlinkOnClose(false)
+	return unixListener{l, sync.OnceFunc(func() { os.Remove(path) })}
+}
+
+func (l unixListener) Close() error {
+	l.remove()
+	return l.UnixListener.Close()
 }
 
 // removeStaleSocket removes what a crash left at path, and nothing else: not a
