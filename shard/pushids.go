@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"cmp"
 	"encoding/binary"
 	"time"
 
@@ -46,8 +47,10 @@ type pushIDs struct {
 }
 
 // SetPushIDWindow sets how long the id of a push is remembered, for the ids of
-// earlier pushes too. It needs no hold.
-func (e *Engine) SetPushIDWindow(window time.Duration) { e.idWindow.Store(window.Milliseconds()) }
+// earlier pushes too; 0 is for ever. It needs no hold.
+func (e *Engine) SetPushIDWindow(window time.Duration) {
+	e.idWindow.Store(cmp.Or(window.Milliseconds(), lastTime))
+}
 
 // remembers reports whether an id that was accepted at a time still counts.
 func (tx *Tx) remembers(accepted int64) bool { return tx.Now()-accepted <= tx.engine.idWindow.Load() }

@@ -75,7 +75,7 @@ func TestTheDefaultsAreLocalAndDurable(t *testing.T) {
 		Dir: resolved(t, "sluice-data"), AppendOnly: true, Save: "3600 1 300 100 60 10000", AppendFsync: FsyncEverySec,
 		AutoRewritePercentage: 100, AutoRewriteMinSize: 16 << 20,
 		MaxClients: 10000, ProtoMaxBulkLen: 512 << 20, ProtoMaxArgs: 1 << 24, ProtoMaxInlineLen: 64 << 10,
-		ClientQueryBufferLimit: 1 << 30, MultiMaxBytes: 512 << 20,
+		ClientQueryBufferLimit: 1 << 30, MultiMaxBytes: 512 << 20, QueueIDWindow: 5 * time.Minute,
 		PubSubOutputLimit: OutputLimit{32 << 20, 8 << 20, time.Minute},
 		TCPKeepAlive:      300 * time.Second, BusyReplyThreshold: 5 * time.Second, ShutdownTimeout: 10 * time.Second,
 		SlowlogSlowerThan: 10 * time.Millisecond, SlowlogMaxLen: 128,

@@ -65,6 +65,7 @@ type Settings struct {
 	ProtoMaxInlineLen      int
 	ClientQueryBufferLimit int64
 	MultiMaxBytes          int64
+	QueueIDWindow          time.Duration
 	PubSubOutputLimit      OutputLimit
 	Timeout                time.Duration // 0 never closes an idle client
 	TCPKeepAlive           time.Duration // 0 sends no probes

@@ -199,6 +199,10 @@ var sections = []section{
 		doc:   "Most that one transaction may queue; at least 1kb.",
 		value: memory(1<<10, maxInt64, func(s *Settings) *int64 { return &s.MultiMaxBytes }),
 	}, {
+		name: "queue-id-window", initial: "300", change: live,
+		doc:   "How long a queue remembers the `ID` of a `Q.PUSH`, to drop repeats; at least 1. A change applies to earlier pushes too.",
+		value: duration(time.Second, 1, maxInt32, func(s *Settings) *time.Duration { return &s.QueueIDWindow }),
+	}, {
 		name: "client-output-buffer-limit", initial: "pubsub 32mb 8mb 60", change: live,
 		doc:   "Disconnect a subscriber whose unsent output passes the hard limit, or stays above the soft one for that many seconds; 0 is no limit. Classes other than `pubsub` are ignored: a normal client that does not read is paused instead.",
 		value: outputLimitValue,

@@ -73,6 +73,11 @@ func Start(o Options) (_ *Server, err error) {
 	}()
 	s.engine = shard.New(shard.Options{
 		Shards: settings.Shards, Databases: settings.Databases, Inline: settings.ShardInline, Logged: settings.Durable(),
+		PushIDWindow: settings.QueueIDWindow,
+	})
+	s.settings.OnChange(func(next *config.Settings) error {
+		s.engine.SetPushIDWindow(next.QueueIDWindow)
+		return nil
 	})
 	loading := time.Now()
 	if settings.Durable() {

@@ -30,7 +30,7 @@ var loggedFixture = []string{
 	"SADD set a b c", "SADD set2 b c d", "HSET hash f v n 1",
 	"ZADD zset 1 a 2 b 3 c", "ZADD zset2 0 b 0 c 0 d",
 	"XADD stream 1-1 f a", "XADD stream 2-1 f b", "XADD stream 3-1 f c",
-	"RPUSH work leased doomed ready", "Q.PUSH work RIGHT DELAY 9000000 ELEMENTS later",
+	"RPUSH work leased doomed ready", "Q.PUSH work RIGHT ID later DELAY 9000000 ELEMENTS later", "Q.PAUSE paused",
 }
 
 // writeExamples has, for each command that can write, requests that do.
@@ -46,6 +46,7 @@ var writeExamples = []string{
 	"Q.ACK work $lease $doomed", "Q.NACK work $lease", "Q.NACK work $doomed", "Q.NACK work $doomed DELAY 9000000",
 	"Q.EXTEND work $lease 8000000", "Q.MOVE 0 2 none list new LEFT LEFT",
 	"Q.PUSH list LEFT MAXLEN 9 ELEMENTS x y", "Q.PUSH new RIGHT DELAY 9000000 ELEMENTS x y", "Q.PUSH new LEFT AT 1 ELEMENTS x y",
+	"Q.PUSH list LEFT ID id ELEMENTS x", "Q.CANCEL work later", "Q.REDRIVE list new", "Q.PAUSE list", "Q.RESUME paused",
 
 	"SET new v", "SET list v", "SET expiring v", "SET expiring w KEEPTTL", "SET single w KEEPTTL", "SET string v EX 9000 GET",
 	"SET string v PXAT 1", "SETNX new v", "SETEX new 9000 v", "PSETEX hash 9000000 v", "GETSET expiring w", "GETDEL string",
@@ -190,10 +191,10 @@ func (s *loggedServer) state() string {
 	return strings.Join(lines, "\n")
 }
 
-// hiddenState renders the records of a snapshot that carry attempts, leases and
-// delays. It decodes them as docs/format.md says.
+// hiddenState renders the records of a snapshot that carry attempts, leases,
+// delays, pauses and push ids. It decodes them as docs/format.md says.
 func (s *loggedServer) hiddenState() (lines []string) {
-	const push, park = 8, 23
+	const push, park, pause, pushIDs = 8, 23, 28, 29
 	tx := s.engine.NewTx()
 	tx.HoldAll(nil)
 	tx.BeginSnapshot()
@@ -219,7 +220,7 @@ func (s *loggedServer) hiddenState() (lines []string) {
 		for range number() {
 			line += fmt.Sprintf(" %q", text())
 		}
-		if op == push || op == park {
+		if op == push || op == park || op == pause || op == pushIDs {
 			lines = append(lines, line)
 		}
 	}
@@ -284,7 +285,7 @@ func TestEveryWriteSurvivesReplayAndCompaction(t *testing.T) {
 // Between them, these make a valid request of every command that reads keys.
 var readShapes = []string{
 	"", "0", "*", "KEY", "KEY KEY", "KEY a", "KEY f", "KEY 0", "KEY 1", "KEY 0 -1", "KEY - +", "KEY + -", "KEY -inf +inf",
-	"KEY GET u8 0", "KEY SET u8 0 1", "2 KEY KEY", "STREAMS KEY 0", "0 COUNT 99", `"return redis.call('DEL', 'KEY')" 0`,
+	"KEY DELAYED", "KEY GET u8 0", "KEY SET u8 0 1", "2 KEY KEY", "STREAMS KEY 0", "0 COUNT 99", `"return redis.call('DEL', 'KEY')" 0`,
 }
 
 func TestCommandsWithoutTheWriteFlagChangeNothing(t *testing.T) {

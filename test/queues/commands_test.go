@@ -1,6 +1,9 @@
 package queues
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // A command is what is sent to the server, with what it does to the model.
 type command struct {
@@ -36,7 +39,7 @@ func (c *call) withList(keys []string, take func(key string) answer) answer {
 	for _, key := range keys {
 		if c.at(key).isString {
 			return wrongType
-		} else if c.exists(key) {
+		} else if c.takeable(key) {
 			return take(key)
 		}
 	}
@@ -99,6 +102,7 @@ func ackCommand(key string, ids ...string) command {
 		for _, id := range ids {
 			if p := c.lease(key, id); p != nil {
 				c.unpark(p)
+				c.at(key).acked++
 				ended++
 			}
 		}
@@ -111,6 +115,7 @@ func nackCommand(key, id string, delay int) command {
 		p := c.lease(key, id)
 		if p != nil {
 			c.unpark(p)
+			c.endUnacked(p)
 			p.leased = false
 			if c.park(p); delay == 0 {
 				c.fallDue(p)
@@ -124,20 +129,24 @@ func extendCommand(key, id string, ms int) command {
 	return command{[]any{"Q.EXTEND", key, id, ms}, func(c *call) answer {
 		p := c.lease(key, id)
 		if p != nil {
-			c.touch(key)
+			c.unpark(p)
+			c.park(p)
 		}
 		return flag(p != nil)
 	}}
 }
 
 type pushOptions struct {
-	end           string
+	end, id       string
 	delay, maxLen int // 0 for none
 	blocks        bool
 }
 
 func pushCommand(key string, o pushOptions, texts ...string) command {
 	args := []any{"Q.PUSH", key, o.end}
+	if o.id != "" {
+		args = append(args, "ID", o.id)
+	}
 	if o.delay > 0 {
 		args = append(args, "DELAY", o.delay)
 	}
@@ -151,6 +160,8 @@ func pushCommand(key string, o pushOptions, texts ...string) command {
 		n := c.at(key)
 		fits := o.maxLen == 0 || len(n.list)+c.count(key, false)+len(texts) <= o.maxLen
 		switch {
+		case slices.Contains(n.pushIDs, o.id):
+			return number(0)
 		case n.isString:
 			return wrongType
 		case !fits && (!o.blocks || len(texts) > o.maxLen):
@@ -165,10 +176,13 @@ func pushCommand(key string, o pushOptions, texts ...string) command {
 		}
 		for _, text := range texts {
 			if o.delay > 0 {
-				c.park(&parked{element: element{text: text}, owner: key, end: o.end})
+				c.park(&parked{element: element{text: text}, owner: key, end: o.end, pushID: o.id})
 			} else {
 				c.push(key, o.end, element{text: text})
 			}
+		}
+		if n.pushed += len(texts); o.id != "" {
+			n.pushIDs = append(n.pushIDs, o.id)
 		}
 		return number(len(texts))
 	}}
@@ -183,6 +197,9 @@ func moveCommand(sources []string, destination, from, to string) command {
 			e := c.pop(key, from)
 			if key != destination || from != to {
 				e.attempts = 0
+				c.at(destination).pushed++
+			} else {
+				c.at(key).taken-- // nothing has moved
 			}
 			c.push(destination, to, e)
 			return array(bulk(key), bulk(e.text))
@@ -198,7 +215,69 @@ func statCommand(key string) command {
 		}
 		return array(bulk("ready"), number(len(n.list)), bulk("leased"), number(c.count(key, true)),
 			bulk("delayed"), number(c.count(key, false)), bulk("waiters"), number(len(n.consumers)+len(n.producers)),
-			bulk("oldest-ms"), oldest)
+			bulk("oldest-ms"), oldest, bulk("paused"), flag(n.paused), bulk("pushed"), number(n.pushed), bulk("taken"), number(n.taken),
+			bulk("acked"), number(n.acked), bulk("returned"), number(n.returned), bulk("dead"), number(n.dead))
+	}}
+}
+
+func peekCommand(key string, leased bool) command {
+	state := map[bool]string{true: "LEASED", false: "DELAYED"}[leased]
+	return command{[]any{"Q.PEEK", key, state, "COUNT", 10_000}, func(c *call) answer {
+		want := answer{text: "[", peeked: true}
+		for _, p := range slices.SortedFunc(slices.Values(c.at(key).parked), func(a, b *parked) int { return cmp.Compare(a.text, b.text) }) {
+			id := &p.peekID
+			if leased {
+				id = &p.id
+			}
+			if p.leased == leased {
+				want.elems = append(want.elems, array(answer{id: id}, bulk(p.text), anyNumber, number(p.attempts)))
+			}
+		}
+		return want
+	}}
+}
+
+// cancelCommand takes ids that are not empty.
+func cancelCommand(key string, ids ...string) command {
+	return command{[]any{"Q.CANCEL", key, ids}, func(c *call) answer {
+		removed := 0
+		for _, p := range slices.Clone(c.at(key).parked) {
+			if !p.leased && (slices.Contains(ids, p.peekID) || slices.Contains(ids, p.pushID)) {
+				c.unpark(p)
+				removed++
+			}
+		}
+		return number(removed)
+	}}
+}
+
+func redriveCommand(source, destination string, count int) command {
+	return command{[]any{"Q.REDRIVE", source, destination, "COUNT", count}, func(c *call) answer {
+		switch {
+		case c.at(source).isString || c.at(destination).isString:
+			return wrongType
+		case !c.takeable(source):
+			return number(0)
+		}
+		moved := min(count, len(c.at(source).list))
+		for range moved {
+			c.push(destination, "RIGHT", element{text: c.pop(source, "LEFT").text})
+		}
+		c.at(destination).pushed += moved
+		return number(moved)
+	}}
+}
+
+func pauseCommand(key string, paused bool) command {
+	return command{[]any{map[bool]string{true: "Q.PAUSE", false: "Q.RESUME"}[paused], key}, func(c *call) answer {
+		changed := c.at(key).paused != paused
+		if changed {
+			c.at(key).paused = paused
+			if c.touch(key); c.takeable(key) {
+				c.signal(key, false)
+			}
+		}
+		return flag(changed)
 	}}
 }
 
@@ -215,13 +294,14 @@ func onList(key string, run func(*call) answer, args ...any) command {
 func plainPushCommand(key, end, text string) command {
 	return onList(key, func(c *call) answer {
 		c.push(key, end, element{text: text})
+		c.at(key).pushed++
 		return number(len(c.at(key).list))
 	}, end[:1]+"PUSH", key, text)
 }
 
 func popCommand(key, end string) command {
 	return onList(key, func(c *call) answer {
-		if !c.exists(key) {
+		if !c.takeable(key) {
 			return null
 		}
 		return bulk(c.pop(key, end).text)

@@ -1,6 +1,7 @@
 package queues
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -12,7 +13,7 @@ import (
 )
 
 func TestRandomConversationsFollowTheModel(t *testing.T) {
-	const rounds, steps = 4, 600
+	const rounds, steps = 4, 700
 	for seed, layout := range harness.Layouts {
 		t.Run(layout.String(), func(t *testing.T) {
 			t.Parallel()
@@ -79,7 +80,7 @@ type driver struct {
 }
 
 func (d *driver) start(layout harness.Layout) {
-	d.srv = harness.Start(d.t, layout.Args("--dir", d.dir)...)
+	d.srv = harness.Start(d.t, layout.Args("--dir", d.dir, "--queue-id-window", "86400")...)
 	d.clients = nil
 	for range 7 {
 		c := d.srv.Dial(d.t)
@@ -101,20 +102,22 @@ func (d *driver) restart(layout harness.Layout) {
 		d.t.Fatal(err)
 	}
 	d.start(layout)
+	d.model.restart()
 	d.awaitTimers()
 }
 
 // awaitTimers waits until no timer is left but those of far-off deadlines.
 func (d *driver) awaitTimers() {
-	armed := map[lane]bool{}
+	armed, withPushIDs := map[lane]bool{}, 0
 	for _, n := range d.names {
+		withPushIDs += min(len(n.pushIDs), 1)
 		for _, p := range n.parked {
 			if l := (lane{p.owner, p.dead}); !slices.Contains(d.at(p.target()).stuck, l) {
 				armed[l] = true
 			}
 		}
 	}
-	d.srv.WaitInfo(d.t, "timers", len(armed))
+	d.srv.WaitInfo(d.t, "timers", len(armed)+withPushIDs)
 }
 
 func (d *driver) step() {
@@ -169,6 +172,27 @@ func (d *driver) someLease() *parked {
 	return pick(d, d.known)
 }
 
+// somePushID returns one of the latest few ids, used or not.
+func (d *driver) somePushID() string { return "id" + strconv.Itoa(d.elements/8+d.IntN(3)) }
+
+// steering returns one of the operator's commands.
+func (d *driver) steering(key string) command {
+	switch n := d.IntN(100); {
+	case n < 25:
+		return peekCommand(key, d.IntN(3) == 0)
+	case n < 50:
+		ids := []string{d.somePushID()}
+		if all := d.at(key).parked; len(all) > 0 {
+			p := pick(d, all)
+			ids = append(ids, cmp.Or(pick(d, []string{p.peekID, p.pushID}), p.peekID, p.pushID, p.id, "unknown"))
+		}
+		return cancelCommand(key, ids...)
+	case n < 65:
+		return redriveCommand(key, pick(d, keys), 1+d.IntN(3))
+	}
+	return pauseCommand(key, d.IntN(4) == 0)
+}
+
 func (d *driver) commands() (commands []command) {
 	for range 1 + d.IntN(5) {
 		commands = append(commands, d.command())
@@ -178,7 +202,9 @@ func (d *driver) commands() (commands []command) {
 
 func (d *driver) command() command {
 	key, p := pick(d, keys), d.someLease()
-	switch n := d.IntN(100); {
+	switch n := d.IntN(125); {
+	case n >= 100:
+		return d.steering(key)
 	case n < 18:
 		t := terms{end: d.end(), count: 1 + d.IntN(3), fair: d.IntN(2) == 0}
 		if d.IntN(2) == 0 {
@@ -194,6 +220,9 @@ func (d *driver) command() command {
 	case n < 57:
 		o := pushOptions{end: d.end(), delay: pick(d, []int{0, 0, 0, 0, farOff}), maxLen: d.IntN(5)}
 		o.blocks = o.maxLen > 0 && d.IntN(4) > 0
+		if d.IntN(2) == 0 {
+			o.id = d.somePushID()
+		}
 		return pushCommand(key, o, d.texts(1+d.IntN(2))...)
 	case n < 65:
 		return moveCommand(d.someKeys(), key, d.end(), d.end())
@@ -310,6 +339,13 @@ func (d *driver) matches(got harness.Reply, want answer) bool {
 		}
 		want.lease.id, d.granted[got.Text], d.known = got.Text, true, append(d.known, want.lease)
 		return got.Kind == '$' && !got.Null
+	case want.id != nil:
+		*want.id = cmp.Or(*want.id, got.Text)
+		return got.Kind == '$' && got.Text == *want.id
+	case want.peeked:
+		soonestFirst := slices.IsSortedFunc(got.Elems, func(a, b harness.Reply) int { return cmp.Compare(a.Elems[2].Int(), b.Elems[2].Int()) })
+		slices.SortFunc(got.Elems, func(a, b harness.Reply) int { return cmp.Compare(a.Elems[1].Text, b.Elems[1].Text) })
+		return soonestFirst && d.matches(got, array(want.elems...))
 	case want.text == "[":
 		return got.Kind == '*' && !got.Null && slices.EqualFunc(got.Elems, want.elems, d.matches)
 	}
@@ -322,7 +358,9 @@ func (d *driver) checkEverything() {
 	for _, key := range keys {
 		d.do(d.observer, statCommand(key))
 		d.do(d.observer, rangeCommand(key))
-		if n := d.at(key); len(n.list)+len(n.parked)+len(n.consumers)+len(n.producers) > 0 {
+		d.do(d.observer, peekCommand(key, true))
+		d.do(d.observer, peekCommand(key, false))
+		if n := d.at(key); len(n.list)+len(n.parked)+len(n.consumers)+len(n.producers) > 0 || n.paused {
 			want = append(want, key)
 		}
 		leased, delayed = leased+d.count(key, true), delayed+d.count(key, false)

@@ -121,11 +121,13 @@ func (l *ledger) staff(t *testing.T, srv *harness.Server, seed int) (stop func()
 
 func TestEveryJobIsAcknowledgedOrDeadLetteredThroughCrashes(t *testing.T) {
 	const lives = 6
-	p := harness.Spawn(t, "--appendonly", "yes", "--shards", "4")
+	p := harness.Spawn(t, "--appendonly", "yes", "--shards", "4", "--queue-id-window", "86400")
 	c := p.Dial(t)
 
 	// These outlast the test: a delay, a second attempt under lease, and one given back.
-	c.Check(":1", "Q.PUSH", "kept", "RIGHT", "DELAY", farOff, "ELEMENTS", "late")
+	c.Check(":1", "Q.PUSH", "kept", "RIGHT", "ID", "late", "DELAY", farOff, "ELEMENTS", "late")
+	delayed := c.Do("Q.PEEK", "kept", "DELAYED").String()
+	c.Check(":1", "Q.PAUSE", "paused")
 	c.Check(":2", "RPUSH", "kept", "held", "retried")
 	keep := []any{"Q.LEASE", 0, 1, "kept", "LEFT", "FOR", farOff}
 	c.Check(":1", "Q.NACK", "kept", grantedID(c.Do(keep...)))
@@ -166,6 +168,10 @@ func TestEveryJobIsAcknowledgedOrDeadLetteredThroughCrashes(t *testing.T) {
 	l.check(t, due, c.Do("LRANGE", "dead", 0, -1).Elems)
 
 	c.Check(`["ready" :1 "leased" :1 "delayed" :1 ...`, "Q.STAT", "kept")
+	c.Check(delayed, "Q.PEEK", "kept", "DELAYED")
+	c.Check(":0", "Q.PUSH", "kept", "RIGHT", "ID", "late", "ELEMENTS", "again")
+	c.Check(":1", "Q.CANCEL", "kept", "late")
+	c.Check(":1", "Q.RESUME", "paused")
 	c.Check(":1", "Q.NACK", "kept", held)
 	for _, want := range []string{`["held" :3]`, `["retried" :2]`} {
 		if got := fmt.Sprint(c.Do(keep...).Elems[1].Elems[0].Elems[1:]); got != want {

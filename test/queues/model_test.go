@@ -22,6 +22,8 @@ type element struct {
 type parked struct {
 	element
 	id         string // a lease's, once the server has told it
+	peekID     string // a delayed element's, likewise
+	pushID     string
 	owner, end string
 	dead       string // the list it is bound for, if not the owner's
 	leased     bool
@@ -40,12 +42,17 @@ type name struct {
 	isString bool
 	parked   []*parked
 	version  int
+	paused   bool
+	pushIDs  []string
+	counts
 
 	consumers, producers []*client
 	// stuck holds a lane for each owner and kind of target whose due elements
 	// wait for this key to be free.
 	stuck []lane
 }
+
+type counts struct{ pushed, taken, acked, returned, dead int }
 
 type lane struct{ owner, dead string }
 
@@ -95,11 +102,14 @@ func (m *model) pop(key, end string) element {
 	}
 	e := n.list[i]
 	n.list = slices.Delete(n.list, i, i+1)
+	n.taken++
 	m.touch(key)
 	return e
 }
 
 func (m *model) exists(key string) bool { return m.at(key).isString || len(m.at(key).list) > 0 }
+
+func (m *model) takeable(key string) bool { return len(m.at(key).list) > 0 && !m.at(key).paused }
 
 func (m *model) delete(key string) bool {
 	existed := m.exists(key)
@@ -116,8 +126,34 @@ func (m *model) park(p *parked) {
 }
 
 func (m *model) unpark(p *parked) {
-	m.at(p.owner).parked = without(m.at(p.owner).parked, p)
+	n, l := m.at(p.owner), lane{p.owner, p.dead}
+	n.parked = without(n.parked, p)
+	emptied := !slices.ContainsFunc(n.parked, func(other *parked) bool { return other.dead == p.dead })
+	if target := m.at(p.target()); emptied && slices.Contains(target.stuck, l) {
+		target.stuck = without(target.stuck, l)
+		m.signal(p.target(), true)
+	}
 	m.touch(p.owner)
+}
+
+// endUnacked counts a lease that was released or has run out.
+func (m *model) endUnacked(p *parked) {
+	if p.dead != "" {
+		m.at(p.owner).dead++
+	} else {
+		m.at(p.owner).returned++
+	}
+}
+
+// restart forgets what is not logged.
+func (m *model) restart() {
+	for _, n := range m.names {
+		n.counts = counts{}
+		// A lane whose due elements were all cancelled no longer finds its target in the way.
+		n.stuck = slices.DeleteFunc(n.stuck, func(l lane) bool {
+			return !slices.ContainsFunc(m.at(l.owner).parked, func(p *parked) bool { return p.due && p.dead == l.dead })
+		})
+	}
 }
 
 func (m *model) discard(key string) {
@@ -151,6 +187,9 @@ func (m *model) release(l lane) {
 		if !p.due || p.dead != l.dead {
 			continue
 		}
+		if p.leased {
+			m.endUnacked(p)
+		}
 		if p.dead != "" {
 			m.push(p.dead, "RIGHT", element{text: p.text})
 		} else {
@@ -167,7 +206,7 @@ func (m *model) finish() {
 		m.ready = m.ready[1:]
 		n := m.at(s.key)
 		if !s.room {
-			for len(n.consumers) > 0 && len(n.list) > 0 && m.serve(n.consumers[0], s.key) {
+			for len(n.consumers) > 0 && m.takeable(s.key) && m.serve(n.consumers[0], s.key) {
 			}
 			continue
 		}
@@ -217,9 +256,11 @@ func without[T comparable](items []T, item T) []T {
 
 // An answer is the reply that the model expects.
 type answer struct {
-	text  string   // a scalar in the transcripts' notation, or "[" for an array
-	elems []answer // an array's
-	lease *parked  // stands for the id of this new lease
+	text   string   // a scalar in the transcripts' notation, or "[" for an array
+	elems  []answer // an array's
+	lease  *parked  // stands for the id of this new lease
+	id     *string  // stands for an id, which is learnt if it is empty
+	peeked bool     // elems are Q.PEEK's, by element, since the model has no clock
 }
 
 var (

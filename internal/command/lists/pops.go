@@ -35,9 +35,9 @@ func pop(c *command.Call, end list.End) error {
 	switch {
 	case err != nil:
 		return err
-	case l.Exists() && counted:
+	case l.Takeable() && counted:
 		popMany(c, &l, end, count)
-	case l.Exists():
+	case l.Takeable():
 		c.Reply.Bulk(l.Pop(end).Data)
 	case counted:
 		c.Reply.NullArray()
@@ -58,11 +58,11 @@ func popMany(c *command.Call, l *shard.List, end list.End, count int) {
 	}
 }
 
-// FirstList finds the leftmost candidate among keys that is not empty. If there
-// is none, the list does not exist.
+// FirstList finds the leftmost candidate among keys that is neither empty nor
+// paused. If there is none, the list is not takeable.
 func FirstList(c *command.Call, keys [][]byte) (key []byte, l shard.List, err error) {
 	for _, key := range c.Candidates(keys) {
-		if l, err = c.Data.List(key); err != nil || l.Exists() {
+		if l, err = c.Data.List(key); err != nil || l.Takeable() {
 			return key, l, err
 		}
 	}
@@ -79,7 +79,7 @@ func blockingPop(c *command.Call, end list.End) error {
 	if err != nil {
 		return err
 	}
-	if !l.Exists() {
+	if !l.Takeable() {
 		return c.WaitFor(shard.KindList, keys, timeout)
 	}
 	e := l.Pop(end)
@@ -100,7 +100,7 @@ func listMultiPop(c *command.Call) error {
 	if err != nil {
 		return err
 	}
-	if !l.Exists() {
+	if !l.Takeable() {
 		return p.NothingToPop(c, shard.KindList)
 	}
 	c.Reply.Array(2)
@@ -136,7 +136,7 @@ func moveOne(c *command.Call, from, to list.End) (err error) {
 	switch {
 	case err != nil:
 		return err
-	case source.Exists():
+	case source.Takeable():
 		return Move(c, &source, c.Args[2], from, to)
 	case blocks && c.Mode != command.Nested:
 		return WaitToMove(c, c.Args[1:2], c.Args[2:3], timeout)
