@@ -30,7 +30,7 @@ type collection interface {
 // removeMember removes a member, and with the last one the key. The member may
 // alias the collection.
 func (k *Key) removeMember(op op, member []byte) {
-	c := k.begin().value.(collection)
+	c := k.begin().value().(collection)
 	size := c.Size()
 	k.log(op, [][]byte{member})
 	c.Delete(member)
@@ -47,7 +47,7 @@ func (tx *Tx) Set(key []byte) (s Set, err error) {
 }
 
 // View returns the set for reading.
-func (s *Set) View() *set.Set { return view(&s.Key, &emptySet) }
+func (s *Set) View() *set.Set { return view(s.entry, &emptySet) }
 
 // Add adds one or more members, and returns how many were new.
 func (s *Set) Add(members ...[]byte) (added int) {
@@ -59,7 +59,7 @@ func (s *Set) Add(members ...[]byte) (added int) {
 		}
 	}
 	if added == 0 {
-		s.shard.bytes += v.Size() - size
+		s.grow(v.Size() - size)
 		return 0
 	}
 	s.log(opSetAdd, members)
@@ -86,7 +86,7 @@ func (tx *Tx) Hash(key []byte) (h Hash, err error) {
 }
 
 // View returns the hash for reading.
-func (h *Hash) View() *hash.Hash { return view(&h.Key, &emptyHash) }
+func (h *Hash) View() *hash.Hash { return view(h.entry, &emptyHash) }
 
 // Set stores one or more fields, each followed by its value, and returns how
 // many were new.
@@ -122,7 +122,7 @@ func (tx *Tx) SortedSet(key []byte) (z SortedSet, err error) {
 }
 
 // View returns the sorted set for reading.
-func (z *SortedSet) View() *zset.Set { return view(&z.Key, &emptySortedSet) }
+func (z *SortedSet) View() *zset.Set { return view(z.entry, &emptySortedSet) }
 
 // Add gives a member a score, which is not NaN, and reports whether it is new.
 func (z *SortedSet) Add(member []byte, score float64) (added bool) {
@@ -155,7 +155,7 @@ func (tx *Tx) Stream(key []byte) (s Stream, err error) {
 }
 
 // View returns the stream for reading.
-func (s *Stream) View() *stream.Stream { return view(&s.Key, &emptyStream) }
+func (s *Stream) View() *stream.Stream { return view(s.entry, &emptyStream) }
 
 // Add appends an entry, whose id is above the stream's last.
 func (s *Stream) Add(id stream.ID, fields [][]byte) {
@@ -175,7 +175,7 @@ func (s *Stream) Remove(id stream.ID) bool {
 	v := open[stream.Stream](&s.Key, KindStream)
 	size := v.Size()
 	if !v.Delete(id) {
-		s.shard.bytes += v.Size() - size
+		s.grow(v.Size() - size)
 		return false
 	}
 	s.log(opStreamDelete, nil, id.Ms, id.Seq)

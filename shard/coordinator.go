@@ -177,7 +177,7 @@ func (tx *Tx) Cancel(w *Waiter, outcome Outcome) bool {
 		if w.want == Room {
 			tx.signal(t, Room) // the next in line may need less
 		}
-		t.shard.retire(t.entry)
+		t.retire()
 	}
 	clear(w.links)
 	w.links, w.Outcome = w.links[:0], outcome
@@ -257,7 +257,7 @@ func (tx *Tx) serveReady() {
 func (tx *Tx) serveProducers(t *extras) {
 	for l := t.producers.head; l != nil; {
 		w, next := l.waiter, l.next
-		if !tx.offer(w, t.entry) && !w.internal {
+		if !tx.offer(w, t) && !w.internal {
 			return
 		}
 		l = next
@@ -271,19 +271,19 @@ func (tx *Tx) serveConsumers(t *extras) {
 	for l := t.consumers.head; l != nil && t.entry.kind != KindNone; {
 		w, next := l.waiter, l.next
 		if w.want == Want(t.entry.kind) {
-			tx.offer(w, t.entry)
+			tx.offer(w, t)
 		}
 		l = next
 	}
 }
 
 // offer lets w try a key, and reports whether its wait has ended.
-func (tx *Tx) offer(w *Waiter, e *entry) bool {
+func (tx *Tx) offer(w *Waiter, t *extras) bool {
 	if w.abandoned.Load() {
 		return tx.Cancel(w, Cancelled)
 	}
-	tx.DB, tx.CountHits = int(e.db), false
-	if !w.Client.Serve(tx, e.key) {
+	tx.DB, tx.CountHits = int(t.db), false
+	if !w.Client.Serve(tx, t.entry.Key()) {
 		return false
 	}
 	tx.Cancel(w, Served)

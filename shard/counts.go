@@ -83,7 +83,7 @@ func (k *Key) Counts() (c Counts) {
 	var tag uint64
 	if k.entry == nil {
 		tag = maphash.Bytes(archiveSeed, k.name)
-	} else if tag = maphash.String(archiveSeed, k.entry.key); k.entry.place != evicted {
+	} else if tag = maphash.String(archiveSeed, k.entry.Key()); k.entry.place != evicted {
 		c = k.entry.counts()
 	}
 	c.add(k.shard.db(k.db).archive.get(tag))
@@ -91,9 +91,9 @@ func (k *Key) Counts() (c Counts) {
 }
 
 // archiveCounts saves the counts of an entry that is being evicted.
-func (s *shard) archiveCounts(e *entry) {
+func (s *shard) archiveCounts(db int, e *entry) {
 	if c := e.counts(); c != (Counts{}) {
-		s.dbs[e.db].archive.add(archived{maphash.String(archiveSeed, e.key), c}, archivedNames/len(s.engine.shards))
+		s.dbs[db].archive.add(archived{maphash.String(archiveSeed, e.Key()), c}, archivedNames/len(s.engine.shards))
 	}
 }
 

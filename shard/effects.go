@@ -15,6 +15,9 @@ type effects struct {
 
 	generation uint32  // counts snapshots
 	snapshot   *backup // nil unless one is in progress
+	// unsaved is the databases as of the snapshot's instant. It goes on scanning
+	// one that a flush has replaced since.
+	unsaved []*database
 
 	doubts doubts
 }
@@ -26,7 +29,7 @@ const maxIdleRecords = 1 << 20
 func (k *Key) log(op op, strings [][]byte, numbers ...uint64) {
 	if s := k.shard; s.logged && !k.tx.replaying {
 		before := len(s.records)
-		s.records = appendRecord(s.records, op, k.db, k.entry.key, strings, numbers)
+		s.records = appendRecord(s.records, op, k.db, k.entry.Key(), strings, numbers)
 		s.written = s.frame
 		k.tx.recorded += len(s.records) - before
 	}
@@ -92,12 +95,9 @@ func (tx *Tx) Resume() {
 	for _, s := range tx.engine.shards {
 		s.settleRevived()
 		for _, db := range s.dbs {
-			for e := range db.names.All() {
-				if e.extras != nil {
-					tx.signal(e.extras, Room)
-					if e.kind != KindNone {
-						tx.signal(e.extras, Want(e.kind))
-					}
+			for _, t := range db.attended {
+				if tx.signal(t, Room); t.entry.kind != KindNone {
+					tx.signal(t, Want(t.entry.kind))
 				}
 			}
 		}

@@ -1,6 +1,6 @@
 package shard
 
-import "sluice/shard/dict"
+import "sluice/shard/wheel"
 
 // A Kind is the type of a key's value.
 type Kind uint8
@@ -27,22 +27,6 @@ type value interface {
 	Size() int
 }
 
-// An entry is all that a shard knows about a name. The name need not exist as
-// a key: it may only be waited on, or be idle. One look-up finds everything.
-type entry struct {
-	key string
-	// value is of the type that kind says. When kind is KindNone it is nil, or
-	// an emptied list kept for the next push.
-	value  value
-	extras *extras // nil for most keys
-
-	generation uint32 // the latest snapshot that is done with this entry
-	db         uint16
-	kind       Kind
-	place      place
-	flow       flow
-}
-
 // A place says where an entry is kept.
 type place uint8
 
@@ -52,20 +36,21 @@ const (
 	evicted           // nowhere: a handle that still has it must look again
 )
 
-// Key lets a dict.Table hold entries.
-func (e *entry) Key() string { return e.key }
-
 // extras is the part of an entry that most keys do without.
 type extras struct {
 	entry *entry
 	shard *shard
+	value stored // the entry's, whose place this has taken
 
 	expiresAt int64 // Unix milliseconds; 0 for never
-	expiry    timer
+	expiry    wheel.Timer[*extras]
 
 	consumers, producers         queue
 	clients                      int32 // connections in those queues
 	dataSignalled, roomSignalled bool  // the queue is in some Tx.ready
+
+	db         uint16
+	attendedAt int32 // its place in database.attended, from 1, or 0
 
 	watchers int32
 	version  uint64 // counts changes, for the watchers
@@ -78,87 +63,24 @@ func (t *extras) active() bool {
 	return t.consumers.head != nil || t.producers.head != nil || t.queueing.parked() > 0
 }
 
+// attended reports whether the name has more than a value and an expiry, or
+// someone has an interest in it.
+func (t *extras) attended() bool { return t.watchers > 0 || t.active() || t.queueing.logged() }
+
 // vacant reports whether the entry can be forgotten.
 func (e *entry) vacant() bool {
-	return e.kind == KindNone && (e.extras == nil || !e.extras.active() && e.extras.watchers == 0 && !e.extras.queueing.logged())
+	t := e.extras()
+	return e.kind == KindNone && (t == nil || !t.attended())
 }
 
-// entryOverhead is what a key costs beyond its name and value: the entry and
-// its share of the table.
-const entryOverhead = 64
-
-func (e *entry) size() int { return entryOverhead + len(e.key) + e.value.Size() }
-
-const (
-	// idleEntries is how many vacant entries a shard keeps, so that a queue
-	// that keeps going empty, or a wait that keeps returning, allocates nothing.
-	idleEntries = 1024
-	maxIdleKey  = 256
-	// sizeSlack is how far a shard's size may drift before the engine's total
-	// is told. Steady work then writes no shared counter.
-	sizeSlack = 32 << 10
-)
-
-type database struct {
-	names   dict.Table[*entry]
-	keys    int // entries that have a value
-	expires int // those of them that expire
-	archive archive
+// active is [extras.active] for any entry.
+func (e *entry) active() bool {
+	t := e.extras()
+	return t != nil && t.active()
 }
 
-// keyspace is the data of a shard.
-type keyspace struct {
-	dbs []*database // grown on demand
+// entryOverhead is what a key costs beyond its name and value: the entry, its
+// rounding and its share of the table.
+const entryOverhead = 44
 
-	idle     [idleEntries]*entry
-	nextIdle int
-
-	bytes, reportedBytes int
-	lastParked           uint64 // see shard.nextSequence
-	spares               spares
-	stats                Stats
-}
-
-func (s *shard) db(index int) *database {
-	for index >= len(s.dbs) {
-		s.dbs = append(s.dbs, new(database))
-	}
-	return s.dbs[index]
-}
-
-// retire is called when e may have become vacant.
-func (s *shard) retire(e *entry) {
-	if e.place != inTable || !e.vacant() {
-		return
-	}
-	oldest := e
-	if len(e.key) <= maxIdleKey {
-		oldest, s.idle[s.nextIdle] = s.idle[s.nextIdle], e
-		s.nextIdle = (s.nextIdle + 1) % idleEntries
-		e.place = inTableIdle
-	}
-	switch {
-	case oldest == nil || oldest.place == evicted:
-	case oldest.vacant():
-		s.archiveCounts(oldest)
-		s.dbs[oldest.db].names.Delete(oldest.key)
-		oldest.place = evicted
-	default:
-		oldest.place = inTable
-	}
-}
-
-func (s *shard) reportSize() {
-	if drift := s.bytes - s.reportedBytes; drift > sizeSlack || drift < -sizeSlack {
-		s.engine.bytes.Add(int64(drift))
-		s.reportedBytes = s.bytes
-	}
-}
-
-// Unreported returns what the held shards have yet to add to [Engine.Bytes].
-func (tx *Tx) Unreported() (bytes int64) {
-	for s := range tx.engine.in(tx.held) {
-		bytes += int64(s.bytes - s.reportedBytes)
-	}
-	return bytes
-}
+func (e *entry) size() int { return entryOverhead + len(e.Key()) + e.valueSize() }

@@ -1,5 +1,7 @@
 package shard
 
+import "sluice/shard/wheel"
+
 // ExpiresAt returns when the key expires, in Unix milliseconds, or 0.
 func (k *Key) ExpiresAt() int64 {
 	if k.entry == nil {
@@ -9,10 +11,10 @@ func (k *Key) ExpiresAt() int64 {
 }
 
 func (e *entry) expiresAt() int64 {
-	if e.extras == nil {
-		return 0
+	if t := e.extras(); t != nil {
+		return t.expiresAt
 	}
-	return e.extras.expiresAt
+	return 0
 }
 
 // ExpireAt makes an existing key expire at a Unix time in milliseconds. A time
@@ -42,34 +44,82 @@ func (k *Key) changeExpiry(unixMs int64) {
 }
 
 // expiryOverhead is the size of the extras that an expiry needs.
-const expiryOverhead = 128
+const expiryOverhead = 144
 
 func (k *Key) setExpiry(unixMs int64) {
 	if k.ExpiresAt() == unixMs {
 		return
 	}
-	t, s := k.extend(), k.shard
+	t, db := k.openExtras(), k.shard.dbs[k.db]
+	if db.expiries == nil {
+		db.expiries = &expiries{shard: k.shard, timers: wheel.New[*extras]()}
+	}
 	if t.expiresAt == 0 {
-		s.dbs[k.db].expires++
-		s.bytes += expiryOverhead
+		db.expires++
+		k.grow(expiryOverhead)
 	}
 	if t.expiresAt = unixMs; unixMs != 0 {
-		t.armExpiry(k.tx)
+		db.expiries.add(k.tx, t)
 		return
 	}
-	s.dbs[k.db].expires--
-	s.bytes -= expiryOverhead
-	s.timers.Cancel(&t.expiry)
+	db.expires--
+	k.grow(-expiryOverhead)
+	db.expiries.timers.Cancel(&t.expiry)
 }
 
-// armExpiry sets the timer. A key lives through its last millisecond.
-func (t *extras) armExpiry(tx *Tx) { t.shard.arm(&t.expiry, t, tx.tickAt(t.expiresAt)+1) }
+// expiries is the timers of a database's keys. They have a wheel of their own,
+// which is one timer on the shard's, so that a flush need not cancel them.
+type expiries struct {
+	shard  *shard
+	timers *wheel.Wheel[*extras]
+	timer  timer
+	wakeAt int64 // the tick that timer is armed for
+}
 
-func (t *extras) ring(tx *Tx) {
-	k := tx.keyOf(t.shard, t.entry)
-	if k.expireIfDue(); k.Exists() {
-		t.armExpiry(tx)
+// add sets the timer of a key, which lives through its last millisecond.
+func (x *expiries) add(tx *Tx, t *extras) {
+	tick := tx.tickAt(t.expiresAt) + 1
+	t.expiry.Owner = t
+	x.timers.Add(&t.expiry, tick)
+	if !x.timer.Armed() || tick < x.wakeAt {
+		x.schedule()
 	}
+}
+
+func (x *expiries) schedule() {
+	if tick, ok := x.timers.Next(); ok {
+		x.wakeAt = tick
+		x.shard.arm(&x.timer, x, tick)
+	}
+}
+
+// ring expires one key at most, since each is a unit of work.
+func (x *expiries) ring(tx *Tx) {
+	budget := 64
+	if due := x.timers.Expire(tx.engine.tick(tx.Time()), &budget); due != nil {
+		k := due.Owner.key(tx)
+		if k.expireIfDue(); k.Exists() {
+			x.add(tx, due.Owner)
+		}
+	}
+	x.schedule()
+}
+
+func (x *expiries) stop() {
+	if x != nil {
+		x.shard.timers.Cancel(&x.timer)
+	}
+}
+
+// surplus returns how many more timers x has than the shard's wheel counts for it.
+func (x *expiries) surplus() int {
+	switch {
+	case x == nil:
+		return 0
+	case x.timer.Armed():
+		return x.timers.Len() - 1
+	}
+	return x.timers.Len()
 }
 
 // expired reports whether e's time has passed. During replay none has, because

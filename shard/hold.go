@@ -117,7 +117,7 @@ func (tx *Tx) hold(need Mask, names []Name, alwaysWiden bool) Status {
 func (tx *Tx) entangled(names []Name) bool {
 	for _, name := range names {
 		e, ok := tx.shardOf(name.Key).db(name.DB).names.Get(name.Key)
-		if ok && e.extras != nil && e.extras.active() {
+		if ok && e.active() {
 			return true
 		}
 	}

@@ -41,7 +41,7 @@ func (k *Key) locate(tx *Tx, name []byte) {
 
 func (k *Key) find(tx *Tx, name []byte) {
 	k.locate(tx, name)
-	if k.entry != nil && k.entry.extras != nil {
+	if k.entry != nil && k.entry.extras() != nil {
 		k.expireIfDue()
 	}
 	switch {
@@ -63,9 +63,11 @@ func (k *Key) findKind(tx *Tx, name []byte, kind Kind) error {
 }
 
 // keyOf returns a handle on an entry that was reached without a look-up.
-func (tx *Tx) keyOf(s *shard, e *entry) Key {
-	return Key{tx: tx, shard: s, entry: e, db: int(e.db)}
+func (tx *Tx) keyOf(s *shard, db int, e *entry) Key {
+	return Key{tx: tx, shard: s, entry: e, db: db}
 }
+
+func (t *extras) key(tx *Tx) Key { return tx.keyOf(t.shard, int(t.db), t.entry) }
 
 // Kind returns the kind of the key's value.
 func (k *Key) Kind() Kind {
@@ -92,40 +94,62 @@ func (k *Key) intern() *entry {
 		return k.entry
 	}
 	if k.name == nil && k.entry != nil {
-		k.name = []byte(k.entry.key)
+		k.name = []byte(k.entry.Key())
 	}
 	names := &k.shard.db(k.db).names
 	var found bool
 	if k.entry, found = names.Get(k.name); !found { // another handle may have made it
-		k.entry = &entry{key: string(k.name), db: uint16(k.db), generation: k.shard.generation}
+		k.entry = newEntry(k.name)
+		k.entry.generation = k.shard.generation
 		names.Put(k.entry)
 	}
 	return k.entry
 }
 
-func (k *Key) extend() *extras {
+// openExtras returns the name's extras, making them if need be.
+func (k *Key) openExtras() *extras {
 	e := k.intern()
-	if e.extras == nil {
-		e.extras = &extras{entry: e, shard: k.shard}
+	if e.extras() == nil {
+		e.attach(&extras{shard: k.shard, db: uint16(k.db)})
 	}
-	return e.extras
+	return e.extras()
+}
+
+// extend is openExtras for a caller that is about to make the name attended.
+func (k *Key) extend() *extras {
+	t := k.openExtras()
+	t.attend()
+	return t
 }
 
 // begin starts a change.
 func (k *Key) begin() *entry {
 	e := k.intern()
 	if e.generation != k.shard.generation {
-		k.shard.preserve(e)
+		k.shard.preserve(k.db, e)
 	}
 	return e
 }
 
 // install gives a missing key its value, after begin.
 func (k *Key) install(kind Kind, v value) {
-	e := k.entry
-	e.kind, e.value = kind, v
+	k.entry.setValue(v)
+	k.admit(kind)
+}
+
+// admit makes a missing key exist, with the value that its entry has.
+func (k *Key) admit(kind Kind) {
+	k.entry.kind = kind
 	k.shard.dbs[k.db].keys++
-	k.shard.bytes += e.size()
+	k.grow(k.entry.size())
+}
+
+// grow accounts for a change in the size of the key, its value or its expiry.
+func (k *Key) grow(bytes int) {
+	if bytes != 0 {
+		k.shard.bytes += bytes
+		k.shard.dbs[k.db].bytes += bytes
+	}
 }
 
 // open begins a change to a value of type V, which it creates if need be.
@@ -134,27 +158,24 @@ func open[V any, P interface {
 	value
 }](k *Key, kind Kind) P {
 	e := k.begin()
-	v, reusable := e.value.(P)
 	if e.kind == KindNone {
-		if !reusable {
-			v = new(V)
-		}
-		k.install(kind, v)
+		k.install(kind, P(new(V)))
 	}
-	return v
+	return e.value().(P)
 }
 
 // view returns the value of type V for reading, or empty if there is none.
-func view[V any](k *Key, empty *V) *V {
-	if !k.Exists() {
+// Given a handle, a generic function would move it to the heap.
+func view[V any](e *entry, empty *V) *V {
+	if e == nil || e.kind == KindNone {
 		return empty
 	}
-	return any(k.entry.value).(*V)
+	return any(e.value()).(*V)
 }
 
 // end completes a change that grew the value by some bytes and may have emptied it.
 func (k *Key) end(grown int, empty bool) {
-	k.shard.bytes += grown
+	k.grow(grown)
 	if empty {
 		k.uninstall(k.entry.kind == KindList)
 	}
@@ -165,29 +186,28 @@ func (k *Key) end(grown int, empty bool) {
 func (k *Key) uninstall(keepForReuse bool) {
 	e := k.entry
 	k.setExpiry(0)
-	k.shard.bytes -= e.size()
+	k.grow(-e.size())
 	k.shard.dbs[k.db].keys--
 	e.kind = KindNone
 	if !keepForReuse {
-		e.value = nil
+		e.setValue(nil)
 	}
 }
 
 // touch announces that something about the name has changed.
 func (k *Key) touch() {
-	e := k.entry
-	if t := e.extras; t != nil {
+	if t := k.entry.extras(); t != nil {
 		t.version++
 		k.tx.signal(t, Room)
-	}
-	if e.kind == KindNone {
-		k.shard.retire(e)
+		t.retire()
+	} else if k.entry.kind == KindNone {
+		k.shard.retire(k.db, k.entry)
 	}
 }
 
 // filled announces that the key has received data.
 func (k *Key) filled() {
-	if t := k.entry.extras; t != nil {
+	if t := k.entry.extras(); t != nil {
 		k.tx.signal(t, Want(k.entry.kind))
 	}
 }

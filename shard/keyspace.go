@@ -1,10 +1,6 @@
 package shard
 
-import (
-	"math/rand/v2"
-
-	"sluice/shard/dict"
-)
+import "math/rand/v2"
 
 // Everything in this file needs all shards held.
 
@@ -32,9 +28,9 @@ func (k *Key) transfer(to Name, op op) {
 	target := tx.Key(to.Key)
 	tx.DB = k.db
 	target.Delete()
-	tx.logGlobal(op, k.db, k.entry.key, [][]byte{to.Key}, uint64(to.DB))
+	tx.logGlobal(op, k.db, k.entry.Key(), [][]byte{to.Key}, uint64(to.DB))
 
-	kind, v, expiresAt := k.entry.kind, k.entry.value, k.ExpiresAt()
+	kind, v, expiresAt := k.entry.kind, k.entry.value(), k.ExpiresAt()
 	if op == opCopy {
 		v = kinds[kind].clone(v)
 	} else {
@@ -49,58 +45,12 @@ func (k *Key) transfer(to Name, op op) {
 	target.filled()
 }
 
-// Flush removes a database's keys with their leased and delayed elements, pauses,
-// push ids and counts. Waiters go on waiting.
-func (tx *Tx) Flush(db int) {
-	flushed := false
-	for _, s := range tx.engine.shards {
-		if db < len(s.dbs) && s.dbs[db].names.Len() > 0 {
-			tx.flush(s, s.dbs[db])
-			flushed = true
-		}
-		if db < len(s.dbs) {
-			s.dbs[db].archive = archive{}
-		}
-	}
-	if flushed {
-		tx.logGlobal(opFlush, db, "", nil)
-	}
-}
-
-// FlushAll flushes every database.
-func (tx *Tx) FlushAll() {
-	for db := range tx.engine.options.Databases {
-		tx.Flush(db)
-	}
-}
-
-func (tx *Tx) flush(s *shard, db *database) {
-	// Retiring an entry changes the table, so the loop walks one that is detached.
-	old := db.names
-	db.names = dict.Table[*entry]{}
-	for e := range old.All() {
-		if k := tx.keyOf(s, e); k.Exists() || e.queueing().logged() {
-			k.begin()
-			k.dropQueueing()
-			if k.Exists() {
-				k.uninstall(false)
-			}
-			k.touch()
-		}
-		if e.resetCounts(); e.vacant() {
-			e.place, e.value = evicted, nil
-		} else {
-			db.names.Put(e)
-		}
-	}
-}
-
 // Keys calls visit for each key of the current database.
 func (tx *Tx) Keys(visit func(key string)) {
 	for _, s := range tx.engine.shards {
 		for e := range s.db(tx.DB).names.All() {
 			if e.kind != KindNone && !tx.expired(e) {
-				visit(e.key)
+				visit(e.Key())
 			}
 		}
 	}
@@ -119,12 +69,12 @@ func (tx *Tx) RandomKey() (key string, ok bool) {
 			if pick -= db.keys; pick >= 0 {
 				continue
 			}
-			k := tx.keyOf(s, db.names.Random())
+			k := tx.keyOf(s, tx.DB, db.names.Random())
 			for !k.Exists() {
 				k.entry = db.names.Random()
 			}
 			if k.expireIfDue(); k.Exists() {
-				return k.entry.key, true
+				return k.entry.Key(), true
 			}
 			break
 		}
@@ -149,10 +99,10 @@ func (tx *Tx) Scan(cursor uint64, count int, visit func(name string, k *Key)) ui
 		effort--
 		position = names.Scan(position, func(e *entry) {
 			effort--
-			if e.kind != KindNone && !tx.expired(e) || e.extras != nil && e.extras.active() || e.paused() {
+			if e.kind != KindNone && !tx.expired(e) || e.active() || e.paused() {
 				count--
-				k = tx.keyOf(s, e)
-				visit(e.key, &k)
+				k = tx.keyOf(s, tx.DB, e)
+				visit(e.Key(), &k)
 			}
 		})
 		if position == 0 {
@@ -188,6 +138,7 @@ func (tx *Tx) Stats() (each []Stats, total Stats) {
 		stats.Bytes, stats.Timers = s.bytes, s.timers.Len()
 		for _, db := range s.dbs {
 			stats.Keys += db.keys
+			stats.Timers += db.expiries.surplus()
 		}
 		each = append(each, stats)
 		total.add(stats)

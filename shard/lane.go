@@ -60,7 +60,7 @@ func (l *lane) schedule(tx *Tx, due int64) {
 // await makes the lane wait until its target is free.
 func (l *lane) await(tx *Tx, target []byte) {
 	l.owner.shard.timers.Cancel(&l.timer)
-	tx.Register(&l.waiter, Wait{Want: Room, Keys: [][]byte{target}, Writes: [][]byte{[]byte(l.owner.entry.key)}})
+	tx.Register(&l.waiter, Wait{Want: Room, Keys: [][]byte{target}, Writes: [][]byte{[]byte(l.owner.entry.Key())}})
 
 	// The lane needs no room, so it goes ahead of the producers that do. There
 	// are any only if the target has changed its type in this unit of work.
@@ -93,11 +93,11 @@ func (l *lane) ring(tx *Tx) {
 
 // target looks up the list that the items are bound for.
 func (l *lane) target(tx *Tx) (List, error) {
-	tx.DB = int(l.owner.entry.db)
+	tx.DB = int(l.owner.db)
 	if l.dead != nil {
 		return tx.List(l.dead)
 	}
-	return tx.List([]byte(l.owner.entry.key))
+	return tx.List([]byte(l.owner.entry.Key()))
 }
 
 // release moves items that are due into the target, and sees to the rest.
@@ -105,7 +105,7 @@ func (l *lane) release(tx *Tx) {
 	if l.waiter.Waiting() {
 		return
 	}
-	owner := tx.keyOf(l.owner.shard, l.owner.entry)
+	owner := l.owner.key(tx)
 	target, err := l.target(tx)
 	var batch uint64
 	for n := 0; l.len() > 0; n++ {

@@ -110,7 +110,7 @@ func (r *queueRig) expect(key, want string) {
 	r.t.Helper()
 	var got []string
 	r.on(key, func(_ *Tx, l *List) {
-		for e := range l.view().All() {
+		for e := range l.view(new(list.List)).All() {
 			got = append(got, string(e.Data)+strings.Repeat("'", int(e.Attempts)))
 		}
 	})

@@ -12,38 +12,55 @@ import (
 // empty list. Bytes that it returns are valid until the list's next change.
 type List struct{ Key }
 
-var emptyList list.List
-
 // List looks up a list.
 func (tx *Tx) List(key []byte) (l List, err error) {
 	err = l.findKind(tx, key, KindList)
 	return l, err
 }
 
-func (l *List) view() *list.List {
-	if !l.Exists() {
-		return &emptyList
+// A list has no List of its own, so each method wakes it into one on its stack.
+
+// view makes v, a zero List, the list for reading.
+func (l *List) view(v *list.List) *list.List {
+	if l.Exists() {
+		l.entry.wake(v)
 	}
-	return l.entry.value.(*list.List)
+	return v
 }
 
-// open begins a change, and returns the list with its size before it.
-func (l *List) open() (v *list.List, size int) {
-	v = open[list.List](&l.Key, KindList)
-	return v, v.Size()
+// open begins a change. It makes v, a zero List, the list, and returns its size.
+func (l *List) open(v *list.List) (size int) {
+	e := l.begin()
+	if e.kind == KindNone {
+		l.admit(KindList)
+	}
+	e.wake(v)
+	return v.Size()
 }
 
-func (l *List) close(v *list.List, size int) { l.end(v.Size()-size, v.Len() == 0) }
+func (l *List) close(v *list.List, size int) {
+	l.entry.rest(v)
+	l.end(v.Size()-size, v.Len() == 0)
+}
 
 // Len returns the number of elements.
-func (l *List) Len() int { return l.view().Len() }
+func (l *List) Len() int {
+	if l.entry == nil {
+		return 0
+	}
+	return l.entry.listLen()
+}
 
 // At returns the element at an index.
-func (l *List) At(index int) []byte { return l.view().At(index).Data }
+func (l *List) At(index int) []byte { return l.view(new(list.List)).At(index).Data }
 
 // Values yields indexes and elements, from an index toward an end.
 func (l *List) Values(start int, toward list.End) iter.Seq2[int, []byte] {
-	return l.view().Values(start, toward)
+	return func(yield func(int, []byte) bool) { l.values(start, toward, yield) }
+}
+
+func (l *List) values(start int, toward list.End, yield func(int, []byte) bool) {
+	l.view(new(list.List)).Values(start, toward)(yield)
 }
 
 // Oldest returns how long the older of the two end elements has been in the
@@ -52,7 +69,8 @@ func (k *Key) Oldest() time.Duration {
 	if k.Kind() != KindList {
 		return 0
 	}
-	v := k.entry.value.(*list.List)
+	var v list.List
+	k.entry.wake(&v)
 	return k.tx.ageOf(min(v.Peek(list.Left).Stamp, v.Peek(list.Right).Stamp))
 }
 
@@ -63,22 +81,24 @@ func (l *List) Push(end list.End, elements ...[]byte) {
 }
 
 func (l *List) push(end list.End, stamp list.Stamp, attempts uint32, elements [][]byte) {
-	v, size := l.open()
+	var v list.List
+	size := l.open(&v)
 	l.log(opPush, elements, uint64(end), uint64(stamp), uint64(attempts))
 	for _, data := range elements {
 		v.Push(end, list.Element{Data: data, Attempts: attempts, Stamp: stamp})
 	}
-	l.close(v, size)
+	l.close(&v, size)
 	l.filled()
 }
 
 // Pop takes the element at an end of a list that is not empty.
 func (l *List) Pop(end list.End) list.Element {
-	v, size := l.open()
+	var v list.List
+	size := l.open(&v)
 	e := v.Pop(end)
 	l.log(opDrop, nil, uint64(end), 1)
 	l.countTaken()
-	l.close(v, size)
+	l.close(&v, size)
 	return e
 }
 
@@ -91,7 +111,7 @@ func (l *List) MoveTo(target *List, from, to list.End) []byte {
 		return data
 	}
 	// Pushing first keeps a list of one, and so its expiry, from going away.
-	data := l.view().Peek(from).Data
+	data := l.view(new(list.List)).Peek(from).Data
 	if from == to {
 		l.touch()
 		return data
@@ -105,26 +125,32 @@ func (l *List) Drop(end list.End, n int) {
 	if n == 0 {
 		return
 	}
-	v, size := l.open()
+	var v list.List
+	size := l.open(&v)
 	v.Drop(end, n)
 	l.log(opDrop, nil, uint64(end), uint64(n))
-	l.close(v, size)
+	l.close(&v, size)
 }
 
 // Set replaces the element at an index.
-func (l *List) Set(index int, data []byte) { l.put(opListSet, (*list.List).Set, index, data) }
+func (l *List) Set(index int, data []byte) { l.put(opListSet, index, data) }
 
 // Insert adds an element before an index, which may be Len.
 func (l *List) Insert(index int, data []byte) {
-	l.put(opListInsert, (*list.List).Insert, index, data)
+	l.put(opListInsert, index, data)
 	l.countPushed(1)
 }
 
-func (l *List) put(op op, put func(*list.List, int, list.Element), index int, data []byte) {
-	v, size := l.open()
-	put(v, index, list.Element{Data: data, Stamp: l.tx.stamp})
+func (l *List) put(op op, index int, data []byte) {
+	var v list.List
+	size := l.open(&v)
+	if e := (list.Element{Data: data, Stamp: l.tx.stamp}); op == opListSet {
+		v.Set(index, e)
+	} else {
+		v.Insert(index, e)
+	}
 	l.log(op, [][]byte{data}, uint64(index), uint64(l.tx.stamp))
-	l.close(v, size)
+	l.close(&v, size)
 }
 
 // Remove removes up to limit elements equal to data, or all of them if limit
@@ -133,13 +159,15 @@ func (l *List) Remove(from list.End, data []byte, limit int) int {
 	if !l.Exists() {
 		return 0
 	}
-	v, size := l.open()
+	var v list.List
+	size := l.open(&v)
 	n := v.Remove(from, data, limit)
 	if n > 0 {
 		l.log(opListRemove, [][]byte{data}, uint64(from), uint64(n))
-		l.close(v, size)
+		l.close(&v, size)
 	} else {
-		l.shard.bytes += v.Size() - size
+		l.entry.rest(&v)
+		l.grow(v.Size() - size)
 	}
 	return n
 }

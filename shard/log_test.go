@@ -52,6 +52,9 @@ func (s *scribe) write(changes int) {
 		s.tx.Finish()
 	}
 	s.tx.Cut(s)
+	if err := audit(s.tx.engine); err != nil {
+		panic(err)
+	}
 }
 
 func (s *scribe) name() Name {
@@ -212,10 +215,10 @@ func loggedState(tx *Tx) (lines []string) {
 	defer tx.Release()
 	for _, s := range tx.engine.shards {
 		lines = append(lines, doubtState(s)...)
-		for _, db := range s.dbs {
+		for index, db := range s.dbs {
 			for e := range db.names.All() {
 				if parked := parkedState(e); e.kind != KindNone || parked != nil {
-					lines = append(lines, fmt.Sprintln(e.db, e.key, e.kind, e.expiresAt(), parked, strings.Join(valueState(e), " ")))
+					lines = append(lines, fmt.Sprintln(index, e.Key(), e.kind, e.expiresAt(), parked, strings.Join(valueState(e), " ")))
 				}
 			}
 		}
@@ -247,7 +250,7 @@ func parkedState(e *entry) (items []string) {
 }
 
 func valueState(e *entry) (items []string) {
-	switch v := e.value.(type) {
+	switch v := e.value().(type) {
 	case *text:
 		return []string{string(v.bytes)}
 	case *list.List:

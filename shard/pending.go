@@ -80,7 +80,7 @@ func (k *Key) park(it *item) {
 	p := &k.openQueueing().pending
 	l := p.lane(it.dead)
 	if l == nil {
-		l = newLane(k.entry.extras, it.dead)
+		l = newLane(k.entry.extras(), it.dead)
 		p.lastLane++
 		p.lanes, l.id = append(p.lanes, l), p.lastLane
 	}

@@ -72,7 +72,7 @@ func (k *Key) accept(id []byte, at int64) {
 	k.begin()
 	q := k.openQueueing()
 	if q.ids == nil {
-		q.ids = &pushIDs{owner: k.entry.extras}
+		q.ids = &pushIDs{owner: k.entry.extras()}
 		q.ids.schedule(k.tx, at)
 	}
 	var scratch [64]byte
@@ -88,7 +88,7 @@ func (k *Key) accept(id []byte, at int64) {
 }
 
 func (ids *pushIDs) account() {
-	size := queueingOverhead + len(ids.owner.entry.key) + ids.latest.Size() + ids.order.Size() + ids.texts
+	size := queueingOverhead + len(ids.owner.entry.Key()) + ids.latest.Size() + ids.order.Size() + ids.texts
 	ids.owner.shard.bytes += size - ids.bytes
 	ids.bytes = size
 }
@@ -119,7 +119,7 @@ func (ids *pushIDs) ring(tx *Tx) {
 		ids.order.Pop(list.Left)
 	}
 	ids.close()
-	ids.owner.shard.retire(ids.owner.entry)
+	ids.owner.retire()
 }
 
 // close forgets all the ids, if there are any.

@@ -29,10 +29,10 @@ func (q *queueing) logged() bool {
 }
 
 func (e *entry) queueing() *queueing {
-	if e == nil || e.extras == nil {
+	if e == nil || e.extras() == nil {
 		return nil
 	}
-	return e.extras.queueing
+	return e.extras().queueing
 }
 
 func (e *entry) paused() bool {
@@ -55,7 +55,7 @@ func (k *Key) dropQueueing() {
 		k.dropPending()
 		k.setPaused(false)
 		k.entry.queueing().ids.close()
-		k.entry.extras.queueing = nil
+		k.entry.extras().queueing = nil
 	}
 }
 
@@ -117,7 +117,7 @@ func (k *Key) Pause(paused bool) bool {
 }
 
 func (k *Key) setPaused(paused bool) {
-	q, size := k.openQueueing(), queueingOverhead+len(k.entry.key)
+	q, size := k.openQueueing(), queueingOverhead+len(k.entry.Key())
 	switch {
 	case paused && !q.paused:
 		k.shard.bytes += size
@@ -148,13 +148,13 @@ func (k *Key) Queue() (stat QueueStat) {
 	if q := k.entry.queueing(); q != nil {
 		stat.Leased, stat.Delayed, stat.Paused = len(q.pending.leases), q.pending.delayed, q.paused
 	}
-	if k.entry != nil && k.entry.extras != nil {
-		stat.Waiters = int(k.entry.extras.clients)
+	if k.entry != nil && k.entry.extras() != nil {
+		stat.Waiters = int(k.entry.extras().clients)
 	}
 	return stat
 }
 
 // HasProducers reports whether anyone is waiting for [Room] in the key.
 func (k *Key) HasProducers() bool {
-	return k.entry != nil && k.entry.extras != nil && k.entry.extras.producers.head != nil
+	return k.entry != nil && k.entry.extras() != nil && k.entry.extras().producers.head != nil
 }

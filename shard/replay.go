@@ -205,7 +205,7 @@ var effectOf = [...]effect{
 
 func replayTransfer(op op) func(*Key, []uint64, [][]byte) bool {
 	return func(k *Key, n []uint64, s [][]byte) bool {
-		if int(n[0]) == k.db && string(s[0]) == k.entry.key {
+		if int(n[0]) == k.db && string(s[0]) == k.entry.Key() {
 			return false
 		}
 		k.transfer(Name{int(n[0]), s[0]}, op)

@@ -2,6 +2,7 @@ package shard
 
 import (
 	"errors"
+	"slices"
 	"time"
 )
 
@@ -40,18 +41,18 @@ type backup struct {
 }
 
 // preserve saves e for the snapshot in progress, if there is one.
-func (s *shard) preserve(e *entry) {
+func (s *shard) preserve(db int, e *entry) {
 	e.generation = s.generation
 	if s.snapshot == nil {
 		return
 	}
-	f := frozen{db: int(e.db), key: e.key, kind: e.kind, value: e.value, expiresAt: e.expiresAt(), queueing: e.queueing().freeze()}
-	if f.queueing == nil && (e.kind == KindNone || e.value.Size() < largeValue) {
+	f := frozen{db: db, key: e.Key(), kind: e.kind, value: e.value(), expiresAt: e.expiresAt(), queueing: e.queueing().freeze()}
+	if f.queueing == nil && (e.kind == KindNone || e.valueSize() < largeValue) {
 		s.snapshot.small.dump(&f)
 		return
 	}
 	if e.kind != KindNone {
-		f.value = kinds[e.kind].clone(e.value)
+		f.value = kinds[e.kind].clone(f.value)
 	}
 	s.snapshot.large = append(s.snapshot.large, f)
 }
@@ -61,7 +62,7 @@ func (s *shard) preserve(e *entry) {
 func (tx *Tx) BeginSnapshot() {
 	for _, s := range tx.engine.shards {
 		s.generation++
-		s.snapshot = new(backup)
+		s.snapshot, s.unsaved = new(backup), slices.Clone(s.dbs)
 		s.snapshot.small.records = s.doubts.appendTo(nil)
 	}
 }
@@ -113,10 +114,10 @@ func (w *snapshotWriter) step(s *shard) (done bool) {
 		return true
 	}
 	at := &w.scans[s.index]
-	for start := time.Now(); w.out.err == nil && at.db < len(s.dbs) && time.Since(start) < snapshotTurn; {
-		at.cursor = s.dbs[at.db].names.Scan(at.cursor, func(e *entry) {
+	for start := time.Now(); w.out.err == nil && at.db < len(s.unsaved) && time.Since(start) < snapshotTurn; {
+		at.cursor = s.unsaved[at.db].names.Scan(at.cursor, func(e *entry) {
 			if e.generation != s.generation {
-				s.preserve(e)
+				s.preserve(at.db, e)
 			}
 		})
 		if at.cursor == 0 {
@@ -124,8 +125,8 @@ func (w *snapshotWriter) step(s *shard) (done bool) {
 		}
 	}
 	w.taken, *s.snapshot = *s.snapshot, w.taken
-	if done = w.out.err != nil || at.db == len(s.dbs); done {
-		s.snapshot = nil
+	if done = w.out.err != nil || at.db == len(s.unsaved); done {
+		s.snapshot, s.unsaved = nil, nil
 	}
 	w.tx.Release()
 

@@ -34,7 +34,7 @@ func (tx *Tx) String(key []byte) (s String, err error) {
 }
 
 // Bytes returns the string, which is valid until its next change.
-func (s *String) Bytes() []byte { return view(&s.Key, &emptyText).bytes }
+func (s *String) Bytes() []byte { return view(s.entry, &emptyText).bytes }
 
 // SetString makes the key a string, whatever it was. Its expiry stays.
 func (k *Key) SetString(data []byte) {

@@ -30,6 +30,6 @@ func (tx *Tx) Unwatch(w Watch) {
 	t := w.extras
 	if t.watchers--; t.watchers == 0 {
 		t.shard.stats.WatchedKeys--
-		t.shard.retire(t.entry)
+		t.retire()
 	}
 }

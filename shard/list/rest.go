@@ -26,7 +26,7 @@ const (
 func ShortSize(first byte) int { return bufferSizes[first] }
 
 // Rest returns l in the one form that suits it, or in neither if l has no
-// memory. The result stands for l, which must not be used again.
+// memory. The result stands for l, which must not be changed again.
 func (l *List) Rest() (Short, *Long) {
 	c := &l.solo
 	switch {
@@ -62,6 +62,9 @@ func (s Short) Wake(l *List) {
 
 // Len returns the number of elements.
 func (r *Long) Len() int { return r.elements }
+
+// Size is that of the list.
+func (r *Long) Size() int { return r.bytes }
 
 // Wake is like [Short.Wake].
 func (r *Long) Wake(l *List) { l.ring = (*ring)(r) }
