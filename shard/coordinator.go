@@ -53,6 +53,7 @@ type Waiter struct {
 
 	// These are written with all of shards held.
 	want     Want
+	group    string
 	internal bool // not a connection, and not counted as one
 	shards   Mask
 	links    []link // empty unless waiting
@@ -112,6 +113,9 @@ type Wait struct {
 	Keys [][]byte
 	// Writes are further keys that serving the waiter may change.
 	Writes [][]byte
+	// Group names the consumer group that a stream is read for, if any. When one
+	// waiter of a group finds nothing, the rest are not asked.
+	Group []byte
 	// Timeout is 0 for no limit.
 	Timeout time.Duration
 }
@@ -120,6 +124,9 @@ type Wait struct {
 // are held.
 func (tx *Tx) Register(w *Waiter, wait Wait) {
 	w.want, w.shards = wait.Want, 0
+	if w.group != string(wait.Group) {
+		w.group = string(wait.Group)
+	}
 	w.links = slices.Grow(w.links[:0], len(wait.Keys)) // the queues point into it, so it must not move
 	for _, key := range wait.Writes {
 		w.shards |= tx.shardOf(key).bit
@@ -155,6 +162,9 @@ func (tx *Tx) tally(w *Waiter, delta int) {
 	for i := range w.links {
 		t := w.links[i].extras
 		t.clients += int32(delta)
+		if w.want == Want(KindStream) {
+			t.readers += int32(delta)
+		}
 		t.shard.stats.WaiterLinks += delta
 	}
 }
@@ -265,6 +275,11 @@ func (tx *Tx) serveProducers(t *extras) {
 }
 
 func (tx *Tx) serveConsumers(t *extras) {
+	if t.readers > 0 {
+		if tx.serveReaders(t); t.entry.kind == KindStream {
+			return
+		}
+	}
 	if t.entry.kind == KindList && t.entry.paused() {
 		return
 	}

@@ -164,4 +164,7 @@ func dumpStream(d *dumper, v value) {
 	}
 	numbers := metaNumbers(s.Meta())
 	d.write(opStreamMeta, nil, numbers[:]...)
+	for g := range s.Groups() {
+		dumpGroup(d, g)
+	}
 }

@@ -96,6 +96,7 @@ func (tx *Tx) Resume() {
 		s.settleRevived()
 		for _, db := range s.dbs {
 			for _, t := range db.attended {
+				tx.signalIfNoStream(t)
 				if tx.signal(t, Room); t.entry.kind != KindNone {
 					tx.signal(t, Want(t.entry.kind))
 				}

@@ -49,6 +49,8 @@ type extras struct {
 	clients                      int32 // connections in those queues
 	dataSignalled, roomSignalled bool  // the queue is in some Tx.ready
 
+	readers int32 // consumers that want a stream
+
 	db         uint16
 	attendedAt int32 // its place in database.attended, from 1, or 0
 

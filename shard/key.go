@@ -199,6 +199,7 @@ func (k *Key) touch() {
 	if t := k.entry.extras(); t != nil {
 		t.version++
 		k.tx.signal(t, Room)
+		k.tx.signalIfNoStream(t)
 		t.retire()
 	} else if k.entry.kind == KindNone {
 		k.shard.retire(k.db, k.entry)

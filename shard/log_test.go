@@ -192,6 +192,10 @@ func (s *scribe) editList(l *List) {
 func (s *scribe) editStream(st *Stream, grow bool) {
 	meta := st.View().Meta()
 	switch choice := s.rng.IntN(3); {
+	case s.rng.IntN(2) == 0:
+		for range 4 {
+			s.editGroup(st)
+		}
 	case grow:
 		for fields := range slices.Chunk(s.items(), 2) {
 			meta.LastID = stream.ID{Ms: meta.LastID.Ms + 1}
@@ -275,7 +279,7 @@ func valueState(e *entry) (items []string) {
 		for id, fields := range v.Range(stream.ID{}, highestStreamID, false) {
 			items = append(items, fmt.Sprintf("%v%s", id, fields))
 		}
-		items = append(items, fmt.Sprint(v.Meta()))
+		items = append(append(items, fmt.Sprint(v.Meta())), groupState(v)...)
 	}
 	return items
 }

@@ -41,6 +41,13 @@ const (
 	opSettle
 	opPause
 	opPushIDs
+	opGroupSet
+	opGroupDelete
+	opConsumerSet
+	opConsumerDelete
+	opGroupAssign
+	opGroupAck
+	opGroupDeliver
 )
 
 // A record is one effect. Every op has this one shape, so there is one encoder

@@ -201,6 +201,14 @@ var effectOf = [...]effect{
 
 	opPause:   {numbers: 1, apply: func(k *Key, n []uint64, _ [][]byte) bool { return k.Pause(n[0] != 0) }},
 	opPushIDs: {numbers: 1, strings: 1, apply: replayPushIDs},
+
+	opGroupSet:       {kind: KindStream, numbers: 3, strings: 1, apply: replayGroupSet},
+	opGroupDelete:    groupEffect(0, 0, replayGroupDelete),
+	opConsumerSet:    groupEffect(1, 1, replayConsumerSet),
+	opConsumerDelete: groupEffect(0, 1, replayConsumerDelete),
+	opGroupAssign:    groupEffect(4, 1, replayGroupAssign),
+	opGroupAck:       groupEffect(2, 0, replayGroupAck),
+	opGroupDeliver:   groupEffect(4, 1, replayGroupDeliver),
 }
 
 func replayTransfer(op op) func(*Key, []uint64, [][]byte) bool {

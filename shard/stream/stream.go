@@ -1,5 +1,5 @@
-// Package stream stores the value of a Redis stream, without consumer groups:
-// entries in ascending order of ID, each a list of field names and values.
+// Package stream stores the value of a Redis stream: entries in ascending order
+// of ID, each a list of field names and values, and consumer groups.
 //
 // Entries are packed in pointer-free blocks of up to 100. The newest block
 // takes the additions, and the rest are in a B-tree, so seeking takes
@@ -35,6 +35,9 @@ type Stream struct {
 	node        node                 // decides where tail ends
 	length      int
 	meta        Meta
+
+	groups     *btree.Map[string, *Group] // nil until needed
+	groupBytes int
 }
 
 // Len returns the number of entries.
@@ -51,7 +54,7 @@ func (s *Stream) Blocks() int {
 
 // Size estimates the heap bytes that s holds, in constant time.
 func (s *Stream) Size() int {
-	size := int(reflect.TypeFor[Stream]().Size()) + s.sealedBytes + cap(s.tail.data)
+	size := int(reflect.TypeFor[Stream]().Size()) + s.sealedBytes + cap(s.tail.data) + s.groupBytes
 	if s.sealed != nil {
 		// Filled in order, the tree's nodes stay half full.
 		size += 2 * s.sealed.Len() * int(reflect.TypeFor[block]().Size())
@@ -63,7 +66,12 @@ func (s *Stream) Size() int {
 func (s *Stream) Meta() Meta { return s.meta }
 
 // SetMeta replaces the metadata. LastID must not be below any entry's ID.
-func (s *Stream) SetMeta(meta Meta) { s.meta = meta }
+func (s *Stream) SetMeta(meta Meta) {
+	s.meta = meta
+	for g := range s.Groups() {
+		g.bookmark = bookmark{} // a new block may now take the ID of an old one
+	}
+}
 
 // Add appends an entry. Its ID must be above LastID, and its fields alternate
 // between name and value.
@@ -178,13 +186,17 @@ func (s *Stream) Range(from, to ID, reverse bool) iter.Seq2[ID, [][]byte] {
 	}
 }
 
-// Clone returns an independent stream with the same contents, in constant time.
-// It counts as a change to s.
+// Clone returns an independent stream with the same contents. It takes a step
+// for each group and consumer, but none for entries. It counts as a change to s.
 func (s *Stream) Clone() *Stream {
 	clone := *s
 	clone.tail.data = slices.Clip(s.tail.data) // the spare capacity stays with s
 	if s.sealed != nil {
 		clone.sealed = s.sealed.Copy()
+	}
+	clone.groups = nil
+	for g := range s.Groups() {
+		clone.adopt(g.clone())
 	}
 	return &clone
 }
