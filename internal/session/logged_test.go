@@ -30,6 +30,7 @@ var loggedFixture = []string{
 	"SADD set a b c", "SADD set2 b c d", "HSET hash f v n 1",
 	"ZADD zset 1 a 2 b 3 c", "ZADD zset2 0 b 0 c 0 d",
 	"XADD stream 1-1 f a", "XADD stream 2-1 f b", "XADD stream 3-1 f c",
+	"XGROUP CREATE stream g 0", "XREADGROUP GROUP g ann COUNT 2 STREAMS stream >",
 	"RPUSH work leased doomed ready", "Q.PUSH work RIGHT ID later DELAY 9000000 ELEMENTS later", "Q.PAUSE paused",
 }
 
@@ -69,6 +70,11 @@ var writeExamples = []string{
 	"XADD new * f v", "XADD stream MAXLEN 2 3-* f v g w", "XADD new MAXLEN 0 5-5 f v", "XTRIM stream MINID 3", "XTRIM stream MAXLEN 0",
 	"XDEL stream 2-1 3-1", "XSETID stream 9-9 ENTRIESADDED 7 MAXDELETEDID 5-5",
 	"XTRIM stream MAXLEN 0; XSETID stream 1-0; XADD stream 1-5 f v",
+	"XGROUP CREATE new g $ MKSTREAM", "XGROUP CREATE stream h 1-1 ENTRIESREAD 1", "XGROUP SETID stream g 0", "XGROUP DESTROY stream g",
+	"XGROUP CREATECONSUMER stream g bob", "XGROUP DELCONSUMER stream g ann", "XACK stream g 1-1",
+	"XREADGROUP GROUP g bob STREAMS stream >", "XREADGROUP GROUP g bob NOACK STREAMS stream >", "XREADGROUP GROUP g ann STREAMS stream 0",
+	"XGROUP SETID stream g 0; XREADGROUP GROUP g bob COUNT 1 STREAMS stream >", "XDEL stream 1-1; XAUTOCLAIM stream g bob 0 -",
+	"XCLAIM stream g bob 0 1-1 3-1 FORCE TIME 5 RETRYCOUNT 9 LASTID 3-1",
 
 	"DEL string list none", "DEL work", "UNLINK hash stream", "RENAME single hash", "RENAME work new", "RENAMENX stream new",
 	"COPY zset new", "COPY single set REPLACE", "COPY hash hash DB 1", "MOVE expiring 1", "FLUSHDB", "FLUSHALL",
@@ -179,7 +185,7 @@ func (s *loggedServer) state() string {
 			case "+zset":
 				content = read("ZRANGE %s 0 -1 WITHSCORES")
 			case "+stream":
-				content = append(read("XRANGE %s - +"), read("XINFO STREAM %s")...)
+				content = read("XINFO STREAM %s FULL COUNT 0")
 			default:
 				s.t.Fatalf("this test cannot read a %s", read("TYPE %s"))
 			}
@@ -285,7 +291,7 @@ func TestEveryWriteSurvivesReplayAndCompaction(t *testing.T) {
 // Between them, these make a valid request of every command that reads keys.
 var readShapes = []string{
 	"", "0", "*", "KEY", "KEY KEY", "KEY a", "KEY f", "KEY 0", "KEY 1", "KEY 0 -1", "KEY - +", "KEY + -", "KEY -inf +inf",
-	"KEY DELAYED", "KEY GET u8 0", "KEY SET u8 0 1", "2 KEY KEY", "STREAMS KEY 0", "0 COUNT 99", `"return redis.call('DEL', 'KEY')" 0`,
+	"KEY DELAYED", "KEY GET u8 0", "KEY SET u8 0 1", "2 KEY KEY", "STREAMS KEY 0", "KEY g", "0 COUNT 99", `"return redis.call('DEL', 'KEY')" 0`,
 }
 
 func TestCommandsWithoutTheWriteFlagChangeNothing(t *testing.T) {

@@ -27,12 +27,11 @@ var unsupported = func() map[string]string {
 	for feature, names := range map[string]string{
 		"geospatial indexes": "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember " +
 			"georadiusbymember_ro geosearch geosearchstore",
-		"HyperLogLog":            "pfadd pfcount pfmerge pfdebug pfselftest",
-		"modules":                "module",
-		"functions":              "function fcall fcall_ro",
-		"cluster mode":           "cluster asking readonly readwrite ssubscribe sunsubscribe spublish",
-		"replication":            "replicaof slaveof sync psync replconf failover wait",
-		"stream consumer groups": "xgroup xreadgroup xack xpending xclaim xautoclaim",
+		"HyperLogLog":  "pfadd pfcount pfmerge pfdebug pfselftest",
+		"modules":      "module",
+		"functions":    "function fcall fcall_ro",
+		"cluster mode": "cluster asking readonly readwrite ssubscribe sunsubscribe spublish",
+		"replication":  "replicaof slaveof sync psync replconf failover wait",
 	} {
 		for name := range strings.FieldsSeq(names) {
 			reasons[name] = "Sluice does not support " + feature

@@ -36,32 +36,57 @@ func parseStreamNumber(text []byte) (uint64, error) {
 	return n, nil
 }
 
+// appendStreamIDs reads arguments up to the first that is not an ID.
+func appendStreamIDs(ids []stream.ID, args [][]byte) (_ []stream.ID, rest [][]byte) {
+	for i, arg := range args {
+		id, err := parseStreamID(arg, 0)
+		if err != nil {
+			return ids, args[i:]
+		}
+		ids = append(ids, id)
+	}
+	return ids, nil
+}
+
+// parseStreamEnd reads "-" for the lowest ID, or "+" for the highest.
+func parseStreamEnd(arg []byte) (id stream.ID, ok bool) {
+	if string(arg) == "+" {
+		return stream.MaxID, true
+	}
+	return stream.ID{}, string(arg) == "-"
+}
+
 // parseStreamBound reads an end of a range: "-", "+", an ID, or "(" and an ID.
 func parseStreamBound(arg []byte, missingSeq uint64) (id stream.ID, exclusive bool, err error) {
-	switch string(arg) {
-	case "-":
-		return stream.ID{}, false, nil
-	case "+":
-		return stream.MaxID, false, nil
+	if id, ok := parseStreamEnd(arg); ok {
+		return id, false, nil
 	}
 	arg, exclusive = bytes.CutPrefix(arg, []byte("("))
 	id, err = parseStreamID(arg, missingSeq)
 	return id, exclusive, err
 }
 
+// parseStreamStart reads a lower bound, and returns it as an inclusive one.
+func parseStreamStart(arg []byte) (stream.ID, error) {
+	from, exclusive, err := parseStreamBound(arg, 0)
+	if err != nil || !exclusive {
+		return from, err
+	}
+	from, ok := from.Next()
+	if !ok {
+		return from, command.Error("ERR invalid start ID for the interval")
+	}
+	return from, nil
+}
+
 // parseStreamRange reads two bounds, and returns them as inclusive ones.
 func parseStreamRange(low, high []byte) (from, to stream.ID, err error) {
-	from, exclusive, err := parseStreamBound(low, 0)
-	if err != nil {
+	if from, err = parseStreamStart(low); err != nil {
 		return from, to, err
 	}
-	var ok bool
-	if exclusive {
-		if from, ok = from.Next(); !ok {
-			return from, to, command.Error("ERR invalid start ID for the interval")
-		}
-	}
-	if to, exclusive, err = parseStreamBound(high, math.MaxUint64); err == nil && exclusive {
+	to, exclusive, err := parseStreamBound(high, math.MaxUint64)
+	if err == nil && exclusive {
+		var ok bool
 		if to, ok = to.Prev(); !ok {
 			return from, to, command.Error("ERR invalid end ID for the interval")
 		}

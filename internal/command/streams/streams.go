@@ -9,6 +9,8 @@ import (
 	"sluice/shard/stream"
 )
 
+var subcommandKey = command.KeySpec{First: 2, Last: 2, Step: 1}
+
 // Commands are the family's rows.
 var Commands = []command.Spec{
 	{Name: "xadd", Arity: -5, Flags: command.Write | command.Grows, Keys: command.OneKey, Run: xadd},
@@ -19,8 +21,23 @@ var Commands = []command.Spec{
 	{Name: "xrange", Arity: -4, Flags: command.Read, Keys: command.OneKey, Run: func(c *command.Call) error { return xrange(c, c.Args[2], c.Args[3], false) }},
 	{Name: "xrevrange", Arity: -4, Flags: command.Read, Keys: command.OneKey, Run: func(c *command.Call) error { return xrange(c, c.Args[3], c.Args[2], true) }},
 	{Name: "xread", Arity: -4, Flags: command.Read | command.Blocking, Keys: command.KeySpec{More: xreadKeys}, Run: xread},
+
+	{Name: "xgroup", Arity: -2},
+	{Name: "xgroup|create", Arity: -5, Flags: command.Write | command.Grows, Keys: subcommandKey, Run: xgroupCreate},
+	{Name: "xgroup|setid", Arity: -5, Flags: command.Write, Keys: subcommandKey, Run: xgroupSetID},
+	{Name: "xgroup|destroy", Arity: 4, Flags: command.Write, Keys: subcommandKey, Run: xgroupDestroy},
+	{Name: "xgroup|createconsumer", Arity: 5, Flags: command.Write | command.Grows, Keys: subcommandKey, Run: xgroupCreateConsumer},
+	{Name: "xgroup|delconsumer", Arity: 5, Flags: command.Write, Keys: subcommandKey, Run: xgroupDelConsumer},
+	{Name: "xreadgroup", Arity: -7, Flags: command.Write | command.Blocking, Keys: command.KeySpec{More: xreadgroupKeys}, Run: xreadgroup},
+	{Name: "xack", Arity: -4, Flags: command.Write | command.Fast | command.TakesCount, Keys: command.OneKey, Run: xack},
+	{Name: "xpending", Arity: -3, Flags: command.Read, Keys: command.OneKey, Run: xpending},
+	{Name: "xclaim", Arity: -6, Flags: command.Write | command.Fast | command.TakesCount, Keys: command.OneKey, Run: xclaim},
+	{Name: "xautoclaim", Arity: -6, Flags: command.Write | command.Fast | command.TakesCount, Keys: command.OneKey, Run: xautoclaim},
+
 	{Name: "xinfo", Arity: -2},
-	{Name: "xinfo|stream", Arity: -3, Flags: command.Read, Keys: command.KeySpec{First: 2, Last: 2, Step: 1}, Run: xinfoStream},
+	{Name: "xinfo|groups", Arity: 3, Flags: command.Read, Keys: subcommandKey, Run: xinfoGroups},
+	{Name: "xinfo|consumers", Arity: 4, Flags: command.Read, Keys: subcommandKey, Run: xinfoConsumers},
+	{Name: "xinfo|stream", Arity: -3, Flags: command.Read, Keys: subcommandKey, Run: xinfoStream},
 }
 
 // A streamTrim is the trimming options of XADD and XTRIM.

@@ -7,12 +7,9 @@ import (
 )
 
 func xinfoStream(c *command.Call) error {
-	s, err := c.Data.Stream(c.Args[2])
+	s, err := subcommandStream(c, command.ErrNoSuchKey)
 	if err != nil {
 		return err
-	}
-	if !s.Exists() {
-		return command.ErrNoSuchKey
 	}
 	const defaultCount = 10
 	o, count := c.OptionsFrom(3), defaultCount
@@ -35,12 +32,12 @@ func xinfoStream(c *command.Call) error {
 		w.BulkString("entries")
 		replyStreamEntries(w, v.Range(stream.ID{}, stream.MaxID, false), count)
 		w.BulkString("groups")
-		w.Array(0)
+		replyGroupsInFull(w, v, count)
 		return nil
 	}
 	startStreamInfo(w, v, 3)
 	w.BulkString("groups")
-	w.Int(0)
+	w.Int(v.GroupCount())
 	w.BulkString("first-entry")
 	replyFirstEntry(w, v.Range(stream.ID{}, stream.MaxID, false))
 	w.BulkString("last-entry")

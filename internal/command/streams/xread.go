@@ -69,21 +69,27 @@ func xrange(c *command.Call, low, high []byte, reverse bool) error {
 	return nil
 }
 
-// A streamRead is the arguments of XREAD.
+// A streamRead is the arguments of XREAD or XREADGROUP.
 type streamRead struct {
 	count     int // 0 for all
 	blocks    bool
 	timeout   time.Duration
 	keys, ids [][]byte // parts of the call's arguments
+
+	grouped, noAck  bool
+	group, consumer []byte
 }
+
+// servedCount is the COUNT of a read that has none, once it has waited.
+const servedCount = 1000
 
 // xreadKeys finds no keys in a call that will be refused before it uses any.
 func xreadKeys(args [][]byte) [][]byte {
-	r, _ := parseStreamRead(args[1:])
+	r, _ := parseStreamRead(args[1:], false)
 	return r.keys
 }
 
-func parseStreamRead(o command.Options) (r streamRead, err error) {
+func parseStreamRead(o command.Options, inGroup bool) (r streamRead, err error) {
 	const onlyForGroups = "ERR The %s option is only supported by XREADGROUP. You called XREAD instead."
 	for err == nil {
 		switch {
@@ -101,9 +107,13 @@ func parseStreamRead(o command.Options) (r streamRead, err error) {
 			r.keys, r.ids = o[:len(o)/2], o[len(o)/2:]
 			return r, nil
 		case o.FollowedBy("group", 2):
-			err = command.Errorf(onlyForGroups, "GROUP")
+			if r.grouped, r.group, r.consumer = true, o.Next(), o.Next(); !inGroup {
+				err = command.Errorf(onlyForGroups, "GROUP")
+			}
 		case o.Flag("noack"):
-			err = command.Errorf(onlyForGroups, "NOACK")
+			if r.noAck = true; !inGroup {
+				err = command.Errorf(onlyForGroups, "NOACK")
+			}
 		default:
 			err = command.ErrSyntax
 		}
@@ -153,7 +163,7 @@ func (s streamCursor) reply(w *proto.Writer, limit int) {
 }
 
 func xread(c *command.Call) error {
-	r, err := parseStreamRead(c.OptionsFrom(1))
+	r, err := parseStreamRead(c.OptionsFrom(1), false)
 	if err != nil {
 		return err
 	}
@@ -193,9 +203,8 @@ func xread(c *command.Call) error {
 // serve answers a read that has waited, for the ready key alone. As in Redis,
 // an entry that was added and removed again ends the wait too, with no entries.
 func (r *streamRead) serve(c *command.Call) error {
-	const defaultCount = 1000
 	if r.count == 0 {
-		r.count = defaultCount
+		r.count = servedCount
 	}
 	for i, key := range r.keys {
 		if string(key) != c.Ready {
