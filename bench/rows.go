@@ -135,6 +135,7 @@ func table() []row {
 			{name: "burst-delays", title: "a million delays due at once", measure: delays.burst},
 			{name: "burst-leases", title: "a million leases ending at once", measure: leases.burst},
 		}),
+		streamRows(),
 		group("bullmq", nil, []row{
 			{name: "bullmq", title: "BullMQ jobs, added and completed", measure: bullMQ},
 		}),

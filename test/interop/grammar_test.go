@@ -71,6 +71,10 @@ func builtInRules() map[string]term {
 		"$id": word(func(g *generator) string {
 			return fmt.Sprint(max(0, g.streamClock+1-g.rng.IntN(8)), pick(g.rng, "", "-0", "-1"))
 		}),
+		// Unlike a bare number, it cannot pass for a short time in a damaged request.
+		"$whole": word(func(g *generator) string {
+			return fmt.Sprint(max(0, g.streamClock+1-g.rng.IntN(8)), pick(g.rng, "-0", "-1"))
+		}),
 		"$next": word(func(g *generator) string {
 			g.streamClock += g.rng.IntN(2)
 			return fmt.Sprint(g.streamClock, pick(g.rng, "-*", "-*", "-1", ""))

@@ -24,6 +24,8 @@ func normalize(m move, r harness.Reply) harness.Reply {
 		return r.Sorted(2)
 	case "shape", "popped":
 		return shape(r)
+	case "clock":
+		return withoutClock(r)
 	case "time":
 		// Absolute times in the grammar are from 4e9 s on, and relative ones end before.
 		name := strings.ToUpper(m.args[max(0, len(m.args)-2)])
