@@ -127,6 +127,14 @@ func TestUndoneMemberKeepsItsScoreUnlessAddedAnew(t *testing.T) {
 	})
 }
 
+func TestFlushEndsDoubts(t *testing.T) {
+	s := newScribe(0, 2, 1)
+	s.push("q", "a")
+	s.popInDoubt("q", list.Left, 1)
+	s.unit((*Tx).FlushAll)
+	s.successor(t, 1, 0).wantElements(t, "q", "")
+}
+
 func TestSuccessorsFirstFrameReplaysThoughItEndsAndOpensDoubts(t *testing.T) {
 	for i := range 8 { // whichever shards the two keys fall on
 		s, first, second := newScribe(0, 1, 1), fmt.Sprint("first", i), fmt.Sprint("second", i)

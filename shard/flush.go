@@ -3,13 +3,14 @@ package shard
 import "slices"
 
 // Flush removes a database's keys with their leased and delayed elements, pauses,
-// push ids and counts. Waiters go on waiting. All shards are held.
+// push ids, counts and pops in doubt. Waiters go on waiting. All shards are held.
 //
 // It visits only the names that are attended. The others go with their table and
 // their timers, to the collector or first to a snapshot that has yet to save them.
 func (tx *Tx) Flush(db int) {
 	flushed := false
 	for _, s := range tx.engine.shards {
+		flushed = s.flushDoubts(db) || flushed
 		switch {
 		case db >= len(s.dbs):
 		case s.dbs[db].names.Len() == 0:
