@@ -90,6 +90,21 @@ func (k *Key) Counts() (c Counts) {
 	return c
 }
 
+// Emptied visits the names that have counts and were among the last to become
+// vacant, which [Tx.Scan] leaves out. All shards are held, and visit must not
+// change anything.
+func (tx *Tx) Emptied(visit func(db int, name string, k *Key)) {
+	var k Key
+	for _, s := range tx.engine.shards {
+		for _, idle := range &s.idle {
+			if e := idle.entry; e != nil && e.vacant() && e.counts() != (Counts{}) {
+				k = tx.keyOf(s, idle.db, e)
+				visit(idle.db, e.Key(), &k)
+			}
+		}
+	}
+}
+
 // archiveCounts saves the counts of an entry that is being evicted.
 func (s *shard) archiveCounts(db int, e *entry) {
 	if c := e.counts(); c != (Counts{}) {

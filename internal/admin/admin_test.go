@@ -60,7 +60,7 @@ var sample = Snapshot{
 	Shards:     []Shard{{}, {7, 8, 9}},
 	UsedMemory: 11, MaxMemory: 12,
 	Log:    &Log{Bytes: 13, Compactions: 14, WriteTime: counts(1), FsyncTime: counts(1, 2)},
-	Queues: []Queue{{2, "a\"\n\xff", 15, 16, 17, 18, 19 * time.Second}},
+	Queues: []Queue{{2, "a\"\n\xff", 15, 16, 17, 18, 19 * time.Second, true, 20, 21, 22, 23, 24}},
 }
 
 func TestEveryFigureReachesItsSeries(t *testing.T) {
@@ -94,6 +94,12 @@ sluice_queue_leased{db="2",queue="a\"\\n\\xff"} 16
 sluice_queue_delayed{db="2",queue="a\"\\n\\xff"} 17
 sluice_queue_waiters{db="2",queue="a\"\\n\\xff"} 18
 sluice_queue_oldest_seconds{db="2",queue="a\"\\n\\xff"} 19
+sluice_queue_paused{db="2",queue="a\"\\n\\xff"} 1
+sluice_queue_pushed_total{db="2",queue="a\"\\n\\xff"} 20
+sluice_queue_taken_total{db="2",queue="a\"\\n\\xff"} 21
+sluice_queue_acked_total{db="2",queue="a\"\\n\\xff"} 22
+sluice_queue_returned_total{db="2",queue="a\"\\n\\xff"} 23
+sluice_queue_dead_total{db="2",queue="a\"\\n\\xff"} 24
 # TYPE go_goroutines gauge
 `) {
 		if !strings.Contains(body, "\n"+line) {

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"slices"
 	"strconv"
 
@@ -45,6 +44,13 @@ var (
 	queueDelayed = describe("queue_delayed", "Elements not yet due.", "db", "queue")
 	queueWaiters = describe("queue_waiters", "Clients blocked on the queue.", "db", "queue")
 	queueOldest  = describe("queue_oldest_seconds", "Age of the older of the list's two end elements.", "db", "queue")
+	queuePaused  = describe("queue_paused", "1 if the queue is paused.", "db", "queue")
+
+	queuePushed   = describe("queue_pushed_total", "Elements pushed by clients.", "db", "queue")
+	queueTaken    = describe("queue_taken_total", "Elements popped, moved away or leased.", "db", "queue")
+	queueAcked    = describe("queue_acked_total", "Leases acknowledged.", "db", "queue")
+	queueReturned = describe("queue_returned_total", "Elements that came back from a lease or an undelivered pop.", "db", "queue")
+	queueDead     = describe("queue_dead_total", "Elements given up to a dead-letter list.", "db", "queue")
 )
 
 // A collector presents one snapshot to Prometheus.
@@ -95,15 +101,18 @@ func (c collector) Collect(ch chan<- prometheus.Metric) {
 		out.gauge(queueDelayed, float64(q.Delayed), db, name)
 		out.gauge(queueWaiters, float64(q.Waiters), db, name)
 		out.gauge(queueOldest, q.Oldest.Seconds(), db, name)
+		out.gauge(queuePaused, oneIf(q.Paused), db, name)
+		out.counter(queuePushed, float64(q.Pushed), db, name)
+		out.counter(queueTaken, float64(q.Taken), db, name)
+		out.counter(queueAcked, float64(q.Acked), db, name)
+		out.counter(queueReturned, float64(q.Returned), db, name)
+		out.counter(queueDead, float64(q.Dead), db, name)
 	}
 }
 
-// largest returns at most MaxQueues queues. Ties are broken the same way each
-// time, so that series do not come and go between scrapes.
+// largest returns at most MaxQueues queues.
 func largest(queues []Queue) []Queue {
-	sorted := slices.SortedFunc(slices.Values(queues), func(a, b Queue) int {
-		return cmp.Or(cmp.Compare(b.Size(), a.Size()), cmp.Compare(a.DB, b.DB), cmp.Compare(a.Name, b.Name))
-	})
+	sorted := slices.SortedFunc(slices.Values(queues), CompareQueues)
 	return sorted[:min(len(sorted), MaxQueues)]
 }
 

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -38,7 +39,7 @@ type Snapshot struct {
 	Log *Log // nil when data is kept in memory only
 
 	// Queues holds the largest queues, each once, in any order. Of more than
-	// MaxQueues, those with the greatest Size are reported.
+	// MaxQueues, the first by [CompareQueues] are reported.
 	Queues []Queue
 }
 
@@ -75,7 +76,19 @@ type Queue struct {
 	Delayed int
 	Waiters int
 	Oldest  time.Duration
+	Paused  bool
+
+	Pushed, Taken, Acked, Returned, Dead uint64
 }
 
-// Size is what queues are ranked by: their elements in any state.
-func (q Queue) Size() int { return q.Ready + q.Leased + q.Delayed }
+func (q Queue) size() int { return q.Ready + q.Leased + q.Delayed }
+
+// CompareQueues ranks queues by their elements in any state, and then by their
+// traffic. Ties are broken the same way each time, so that series do not come
+// and go between scrapes.
+func CompareQueues(a, b Queue) int {
+	if a.size() != b.size() {
+		return cmp.Compare(b.size(), a.size())
+	}
+	return cmp.Or(cmp.Compare(b.Pushed, a.Pushed), cmp.Compare(a.DB, b.DB), cmp.Compare(a.Name, b.Name))
+}

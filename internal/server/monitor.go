@@ -90,24 +90,34 @@ func (m *monitor) Snapshot(ctx context.Context) (admin.Snapshot, error) {
 	for _, each := range shards {
 		snapshot.Shards = append(snapshot.Shards, admin.Shard{Keys: each.Keys, Bytes: int64(each.Bytes), Units: each.Units})
 	}
-	for _, q := range m.largest {
-		tx.DB = q.DB
-		k := tx.Peek([]byte(q.Name))
-		if q, ok := queueOf(q.DB, q.Name, &k); ok {
+	m.visitLargest(tx, func(db int, name string, k *shard.Key) {
+		if q, ok := queueOf(db, name, k); ok {
 			snapshot.Queues = append(snapshot.Queues, q)
 		}
-	}
+	})
 	return snapshot, nil
 }
 
 func queueOf(db int, name string, k *shard.Key) (admin.Queue, bool) {
 	stat := k.Queue()
-	if stat == (shard.QueueStat{}) {
-		return admin.Queue{}, false
+	if stat == (shard.QueueStat{}) && k.Exists() {
+		return admin.Queue{}, false // most keys of other types end here
 	}
+	counts := k.Counts()
 	return admin.Queue{
-		DB: db, Name: name, Ready: stat.Ready, Leased: stat.Leased, Delayed: stat.Delayed, Waiters: stat.Waiters, Oldest: k.Oldest(),
-	}, true
+		DB: db, Name: name, Ready: stat.Ready, Leased: stat.Leased, Delayed: stat.Delayed, Waiters: stat.Waiters,
+		Oldest: k.Oldest(), Paused: stat.Paused,
+		Pushed: counts.Pushed, Taken: counts.Taken, Acked: counts.Acked, Returned: counts.Returned, Dead: counts.Dead,
+	}, stat != shard.QueueStat{} || counts != shard.Counts{}
+}
+
+// visitLargest looks up the queues that the latest search found. All shards are held.
+func (m *monitor) visitLargest(tx *shard.Tx, visit func(db int, name string, k *shard.Key)) {
+	for _, q := range m.largest {
+		tx.DB = q.DB
+		k := tx.Peek([]byte(q.Name))
+		visit(q.DB, q.Name, &k)
+	}
 }
 
 // search finds the largest queues, a few hundred names at a time.
@@ -118,18 +128,29 @@ func (m *monitor) search(ctx context.Context, tx *shard.Tx) bool {
 	}
 	const step = 256
 	var largest []admin.Queue
-	var spent time.Duration
+	consider := func(db int, name string, k *shard.Key) {
+		if q, ok := queueOf(db, name, k); ok {
+			largest = rank(largest, q)
+		}
+	}
+
+	// A queue whose workers keep up is often empty, and its counts still matter.
+	if !tx.HoldAll(ctx.Done()) {
+		return false
+	}
+	began := tx.Refresh()
+	m.visitLargest(tx, consider)
+	tx.Emptied(consider)
+	tx.Release()
+	spent := time.Since(began)
+
 	for db, cursor := 0, uint64(0); db < m.server.settings.Current().Databases; {
 		if ctx.Err() != nil || !tx.HoldAll(ctx.Done()) {
 			return false
 		}
 		tx.DB = db
-		began := tx.Refresh()
-		cursor = tx.Scan(cursor, step, func(name string, k *shard.Key) {
-			if q, ok := queueOf(db, name, k); ok {
-				largest = rank(largest, q)
-			}
-		})
+		began = tx.Refresh()
+		cursor = tx.Scan(cursor, step, func(name string, k *shard.Key) { consider(db, name, k) })
 		tx.Release()
 		if spent += time.Since(began); cursor == 0 {
 			db++
@@ -142,13 +163,13 @@ func (m *monitor) search(ctx context.Context, tx *shard.Tx) bool {
 	return true
 }
 
-// rank adds q to largest, which is in descending order, if it belongs there.
+// rank adds q to largest, which is in order, if it belongs there and is new.
 func rank(largest []admin.Queue, q admin.Queue) []admin.Queue {
 	at := len(largest)
-	for at > 0 && largest[at-1].Size() < q.Size() {
+	for at > 0 && admin.CompareQueues(q, largest[at-1]) < 0 {
 		at--
 	}
-	if at == admin.MaxQueues {
+	if at == admin.MaxQueues || slices.ContainsFunc(largest, func(other admin.Queue) bool { return other.DB == q.DB && other.Name == q.Name }) {
 		return largest
 	}
 	largest = slices.Insert(largest, at, q)

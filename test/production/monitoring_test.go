@@ -49,6 +49,23 @@ func TestMetricsDescribeTheServer(t *testing.T) {
 	}
 }
 
+func TestCountsReachTheMetricsOfAQueueThatIsEmpty(t *testing.T) {
+	port := harness.FreePort(t)
+	c := harness.Start(t, "--admin-port", port).Dial(t)
+	c.Check(":2", "RPUSH", "drained", "a", "b")
+	c.Check(`["a" "b"]`, "LPOP", "drained", 2)
+	c.Check(":1", "Q.PAUSE", "paused")
+	for range 2 { // the second search meets the queues that the first found
+		_, metrics := get(t, port, "/metrics")
+		expectIn(t, metrics, `sluice_queue_pushed_total{db="0",queue="drained"} 2`,
+			`sluice_queue_taken_total{db="0",queue="drained"} 2`, `sluice_queue_paused{db="0",queue="paused"} 1`)
+	}
+	c.Check("+OK", "FLUSHALL")
+	if _, metrics := get(t, port, "/metrics"); strings.Contains(metrics, "sluice_queue_") {
+		t.Error("a queue has series after a flush")
+	}
+}
+
 func TestOnlyTheLargestQueuesHaveSeries(t *testing.T) {
 	port := harness.FreePort(t)
 	c := harness.Start(t, "--admin-port", port).Dial(t)
