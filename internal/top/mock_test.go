@@ -10,9 +10,12 @@ import (
 	"sync"
 	"testing"
 
+	"sluice/internal/client"
 	"sluice/internal/config"
 	"sluice/proto"
 )
+
+type stats = client.Stat
 
 // A mock answers the commands that top sends.
 type mock struct {
@@ -151,9 +154,9 @@ func (m *mock) answer(s *session, args [][]byte) {
 		s.scan(slices.Sorted(maps.Keys(queues)), args)
 	case name == "Q.STAT":
 		q := queues[string(args[1])]
-		s.Map(5)
-		for i, n := range []int64{q.ready, q.leased, q.delayed, q.waiters, q.oldestMs} {
-			s.BulkString([]string{"ready", "leased", "delayed", "waiters", "oldest-ms"}[i])
+		s.Map(8)
+		for i, n := range []int64{q.Ready, q.Leased, q.Delayed, q.Waiters, q.OldestMs, map[bool]int64{true: 1}[q.Paused], q.Pushed, q.Taken} {
+			s.BulkString([]string{"ready", "leased", "delayed", "waiters", "oldest-ms", "paused", "pushed", "taken"}[i])
 			s.Int64(n)
 		}
 	default:

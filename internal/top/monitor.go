@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
+
+	"sluice/internal/client"
 )
 
 // The bounds of one refresh. A scan that needs more goes on in the next.
@@ -14,23 +17,27 @@ const (
 	historyLen   = 40   // refreshes in a sparkline
 )
 
-type stats struct {
-	ready, leased, delayed, waiters, oldestMs int64
-}
-
-func (s stats) size() int64 { return s.ready + s.leased + s.delayed }
-
 type queue struct {
 	name string
-	stats
+	client.Stat
+	rates   *rates  // nil until it has been measured twice
 	history []int64 // ready at each refresh, oldest first; never modified once set
-	idle    int     // refreshes in a row that found nothing under the name
+	idle    int     // refreshes in a row that found the name vacant, with no traffic
+}
+
+// rates are elements a second, between the last two refreshes.
+type rates struct{ in, out float64 }
+
+// measure returns the state of each named queue.
+func measure(c *client.Conn, names []string) (queues []queue, err error) {
+	err = c.StatQueues(distinct(names), func(name string, s client.Stat) { queues = append(queues, queue{name: name, Stat: s}) })
+	return queues, err
 }
 
 // sortQueues puts the largest first.
 func sortQueues(queues []queue) {
 	slices.SortFunc(queues, func(a, b queue) int {
-		return cmp.Or(cmp.Compare(b.size(), a.size()), cmp.Compare(b.waiters, a.waiters), cmp.Compare(a.name, b.name))
+		return cmp.Or(cmp.Compare(b.Size(), a.Size()), cmp.Compare(b.Waiters, a.Waiters), cmp.Compare(a.name, b.name))
 	})
 }
 
@@ -46,36 +53,37 @@ func listQueues(ctx context.Context, opts *options) ([]queue, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer c.close()
+	defer c.Close()
 	var names, found []string
-	for cursor := scanStart; ; {
-		if cursor, found, err = c.scan(cursor); err != nil {
+	for cursor := client.ScanStart; ; {
+		if cursor, found, err = c.ScanQueues(cursor, opts.match); err != nil {
 			return nil, err
 		}
 		names = append(names, found...)
-		if cursor == scanStart {
+		if cursor == client.ScanStart {
 			break
 		}
 	}
-	queues, err := c.stat(distinct(names))
-	queues = slices.DeleteFunc(queues, func(q queue) bool { return q.stats == stats{} })
+	queues, err := measure(c, names)
+	queues = slices.DeleteFunc(queues, func(q queue) bool { return q.Vacant() })
 	sortQueues(queues)
 	return queues, err
 }
 
 // A frame is the outcome of one refresh. It never changes once made.
 type frame struct {
-	queues   []queue // largest first
-	capped   bool    // there are more queues than are tracked
-	scanning bool    // part of the database has yet to be seen
-	err      error   // the refresh failed, and queues is from an earlier one
+	queues   []queue   // largest first
+	at       time.Time // when they were measured
+	capped   bool      // there are more queues than are tracked
+	scanning bool      // part of the database has yet to be seen
+	err      error     // the refresh failed, and queues is from an earlier one
 }
 
 // A monitor follows the largest queues. Each refresh measures those again and
 // scans a little further for others, so its cost does not grow with the database.
 type monitor struct {
 	opts   *options
-	client *client // nil while disconnected
+	client *client.Conn // nil while disconnected
 	cursor string
 	last   frame
 }
@@ -91,7 +99,7 @@ func (m *monitor) refresh(ctx context.Context) frame {
 	var err error
 	if m.client, err = dial(ctx, m.opts); err == nil {
 		// A cursor means nothing to a restarted server.
-		m.cursor, m.last.scanning = scanStart, true
+		m.cursor, m.last.scanning = client.ScanStart, true
 		err = m.update()
 	}
 	if err != nil {
@@ -103,7 +111,7 @@ func (m *monitor) refresh(ctx context.Context) frame {
 
 func (m *monitor) close() {
 	if m.client != nil {
-		m.client.close()
+		m.client.Close()
 		m.client = nil
 	}
 }
@@ -119,20 +127,22 @@ func (m *monitor) update() error {
 		before[q.name] = q
 		names = append(names, q.name)
 	}
-	queues, err := m.client.stat(distinct(names))
+	now := time.Now()
+	queues, err := measure(m.client, names)
 	if err != nil {
 		return err
 	}
 	for i := range queues {
-		queues[i].follow(before[queues[i].name])
+		queues[i].follow(before[queues[i].name], now.Sub(m.last.at))
 	}
 	// A busy queue is often caught empty, so it stays until its sparkline is flat.
 	queues = slices.DeleteFunc(queues, func(q queue) bool { return q.idle >= historyLen })
 	sortQueues(queues)
 	m.last = frame{
 		queues:   queues[:min(len(queues), maxTracked)],
+		at:       now,
 		capped:   len(queues) > maxTracked || len(queues) == maxTracked && m.last.capped,
-		scanning: m.last.scanning && m.cursor != scanStart,
+		scanning: m.last.scanning && m.cursor != client.ScanStart,
 	}
 	return nil
 }
@@ -141,11 +151,11 @@ func (m *monitor) update() error {
 func (m *monitor) scanSome() (names []string, err error) {
 	for range maxScanSteps {
 		var found []string
-		if m.cursor, found, err = m.client.scan(m.cursor); err != nil {
+		if m.cursor, found, err = m.client.ScanQueues(m.cursor, m.opts.match); err != nil {
 			return nil, err
 		}
 		names = append(names, found...)
-		if m.cursor == scanStart || len(names) >= maxScanNames {
+		if m.cursor == client.ScanStart || len(names) >= maxScanNames {
 			break
 		}
 	}
@@ -153,9 +163,13 @@ func (m *monitor) scanSome() (names []string, err error) {
 }
 
 // follow carries on the history of q's previous state, which may be zero.
-func (q *queue) follow(prev queue) {
-	q.history = slices.Concat(lastN(prev.history, historyLen-1), []int64{q.ready})
-	if q.stats == (stats{}) {
+func (q *queue) follow(prev queue, elapsed time.Duration) {
+	q.history = slices.Concat(lastN(prev.history, historyLen-1), []int64{q.Ready})
+	in, out := q.Traffic(prev.Stat)
+	if prev.history != nil {
+		q.rates = &rates{float64(in) / elapsed.Seconds(), float64(out) / elapsed.Seconds()}
+	}
+	if q.Vacant() && in+out == 0 {
 		q.idle = prev.idle + 1
 	}
 }

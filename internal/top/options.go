@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/visible"
 )
 
 const usage = `Usage: sluice top [flags]
@@ -122,7 +123,7 @@ func (o *options) noQueues() string {
 	if o.match == "*" {
 		return fmt.Sprintf("No queues in database %d.", o.db)
 	}
-	return fmt.Sprintf("No queues match %s in database %d.", quoteName(o.match), o.db)
+	return fmt.Sprintf("No queues match %s in database %d.", visible.Name(o.match), o.db)
 }
 
 type tlsFlags struct {

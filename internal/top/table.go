@@ -7,37 +7,72 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"sluice/internal/client"
+	"sluice/internal/visible"
 )
 
 const (
 	gap            = "  "
+	pausedMark     = "|| " // short, and at the start, which abridging keeps
 	nameTitle      = "QUEUE"
 	minNameCells   = 12 // figures are dropped before a name is squeezed below this
 	maxNamePad     = 60 // in the plain table, a longer name shifts only its own row
-	minSparkCells  = 8
+	minSparkCells  = 6
 	maxShownLength = 1 << 10 // bytes of a name that the live table looks at
 )
 
 // A column is one of the figures beside a queue's name.
 type column struct {
 	title string
-	text  func(stats) string
+	width int // with room to spare, so that columns stay put while figures change
+	text  func(queue) string
 }
 
-var columns = []column{
-	{"READY", func(s stats) string { return strconv.FormatInt(s.ready, 10) }},
-	{"LEASED", func(s stats) string { return strconv.FormatInt(s.leased, 10) }},
-	{"DELAYED", func(s stats) string { return strconv.FormatInt(s.delayed, 10) }},
-	{"WAITERS", func(s stats) string { return strconv.FormatInt(s.waiters, 10) }},
-	{"OLDEST", formatOldest},
+// plainColumns are those that one measurement can fill.
+var plainColumns = []column{
+	{"READY", 7, func(q queue) string { return strconv.FormatInt(q.Ready, 10) }},
+	{"LEASED", 7, func(q queue) string { return strconv.FormatInt(q.Leased, 10) }},
+	{"DELAYED", 7, func(q queue) string { return strconv.FormatInt(q.Delayed, 10) }},
+	{"WAITERS", 7, func(q queue) string { return strconv.FormatInt(q.Waiters, 10) }},
+	{"OLDEST", 7, formatOldest},
+}
+
+var columns = append(slices.Clip(plainColumns),
+	rateColumn("IN/S", func(r *rates) float64 { return r.in }),
+	rateColumn("OUT/S", func(r *rates) float64 { return r.out }),
+)
+
+func rateColumn(title string, rate func(*rates) float64) column {
+	return column{title, 5, func(q queue) string {
+		if q.rates == nil {
+			return "-"
+		}
+		return formatRate(rate(q.rates))
+	}}
+}
+
+// formatRate takes at most five cells, for any rate that a server can reach.
+func formatRate(r float64) string {
+	switch {
+	case r == 0:
+		return "0"
+	case r < 9.95:
+		return fmt.Sprintf("%.1f", r)
+	case r < 99_999.5:
+		return fmt.Sprintf("%.0f", r)
+	case r < 9_999_500:
+		return fmt.Sprintf("%.0fk", r/1e3)
+	}
+	return fmt.Sprintf("%.0fM", r/1e6)
 }
 
 // formatOldest gives an age in its two largest units. The server knows it only
 // to within a second.
-func formatOldest(s stats) string {
+func formatOldest(q queue) string {
 	const minute, hour, day = 60, 60 * 60, 24 * 60 * 60
-	switch t := s.oldestMs / 1000; {
-	case s.ready == 0:
+	switch t := q.OldestMs / 1000; {
+	case q.Ready == 0:
 		return "-"
 	case t < minute:
 		return fmt.Sprintf("%ds", t)
@@ -58,16 +93,15 @@ type layout struct {
 }
 
 // naturalLayout makes each part as wide as its content.
-func naturalLayout(names []string, queues []queue) layout {
+func naturalLayout(names []string, queues []queue, columns []column) layout {
 	l := layout{name: len(nameTitle)}
 	for _, name := range names {
 		l.name = max(l.name, cells(name))
 	}
 	for _, col := range columns {
-		// Room to spare, so that columns stay put while figures change.
-		w := max(len(col.title), 7)
+		w := col.width
 		for _, q := range queues {
-			w = max(w, len(col.text(q.stats)))
+			w = max(w, len(col.text(q)))
 		}
 		l.figures = append(l.figures, w)
 	}
@@ -112,7 +146,7 @@ func (l layout) header() string {
 }
 
 func (l layout) row(name string, q queue) string {
-	return l.line(name, func(c column) string { return c.text(q.stats) }, sparkline(lastN(q.history, l.spark)))
+	return l.line(name, func(c column) string { return c.text(q) }, sparkline(lastN(q.history, l.spark)))
 }
 
 var bars = []rune("▁▂▃▄▅▆▇█")
@@ -132,14 +166,18 @@ func sparkline(values []int64) string {
 func writePlain(w io.Writer, queues []queue) error {
 	names := make([]string, len(queues))
 	for i, q := range queues {
-		names[i] = quoteName(q.name)
+		names[i] = visible.Name(q.name)
 	}
-	l := naturalLayout(names, queues)
+	l := naturalLayout(names, queues, plainColumns)
 	l.name = min(l.name, maxNamePad)
 	out := bufio.NewWriter(w)
 	fmt.Fprintln(out, l.header())
 	for i, q := range queues {
-		fmt.Fprintln(out, l.row(names[i], q))
+		row := l.row(names[i], q)
+		if q.Paused {
+			row += gap + "paused" // last, where it shifts no field
+		}
+		fmt.Fprintln(out, row)
 	}
 	return out.Flush()
 }
@@ -164,13 +202,15 @@ func render(f frame, opts *options, cols, rows int) []string {
 		if len(name) > maxShownLength {
 			name = name[:maxShownLength/2] + "…" + name[len(name)-maxShownLength/2:]
 		}
-		names[i] = quoteName(name)
+		if names[i] = visible.Name(name); q.Paused {
+			names[i] = pausedMark + names[i]
+		}
 	}
-	l := naturalLayout(names, shown).fit(cols)
+	l := naturalLayout(names, shown, columns).fit(cols)
 
-	title := fmt.Sprintf("sluice top  %s  db %d  every %v", escape(opts.address), opts.db, opts.interval)
+	title := fmt.Sprintf("sluice top  %s  db %d  every %v", visible.Escape(opts.address), opts.db, opts.interval)
 	if opts.match != "*" {
-		title += "  match " + quoteName(opts.match)
+		title += "  match " + visible.Name(opts.match)
 	}
 	lines := []string{titleLine: title + "  (q quits)", statusLine: status(f, opts, len(shown)), headerLine: l.header()}
 	for i, q := range shown {
@@ -187,18 +227,18 @@ func render(f frame, opts *options, cols, rows int) []string {
 func status(f frame, opts *options, shown int) string {
 	switch {
 	case f.err != nil:
-		return "STALE, retrying: " + escape(f.err.Error())
+		return "STALE, retrying: " + explain(f.err)
 	case len(f.queues) == 0 && f.scanning:
 		return "Scanning…"
 	case len(f.queues) == 0:
 		return opts.noQueues()
 	}
-	var sum stats
+	var sum client.Stat
 	for _, q := range f.queues {
-		sum.ready += q.ready
-		sum.leased += q.leased
-		sum.delayed += q.delayed
-		sum.waiters += q.waiters
+		sum.Ready += q.Ready
+		sum.Leased += q.Leased
+		sum.Delayed += q.Delayed
+		sum.Waiters += q.Waiters
 	}
 	subject := fmt.Sprintf("%d queues", len(f.queues))
 	if f.capped {
@@ -212,5 +252,5 @@ func status(f frame, opts *options, shown int) string {
 	if shown < len(f.queues) {
 		subject += fmt.Sprintf(" (%d shown)", shown)
 	}
-	return fmt.Sprintf("%s: %d ready, %d leased, %d delayed, %d waiting", subject, sum.ready, sum.leased, sum.delayed, sum.waiters)
+	return fmt.Sprintf("%s: %d ready, %d leased, %d delayed, %d waiting", subject, sum.Ready, sum.Leased, sum.Delayed, sum.Waiters)
 }

@@ -3,45 +3,12 @@ package top
 import (
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
-	"unicode"
-	"unicode/utf8"
+
+	"sluice/internal/client"
 )
-
-func TestNamesStayText(t *testing.T) {
-	for name, want := range map[string]string{
-		"jobs:é":       `jobs:é`,
-		"":             `""`,
-		`a "b"`:        `"a \"b\""`,
-		`a\n`:          `"a\\n"`,
-		"a\n":          `"a\n"`,
-		"\x1b]0;x\a":   `"\x1b]0;x\a"`,
-		"\u009b2J":     `"\u009b2J"`,
-		"\u202eevil":   `"\u202eevil"`,
-		"\u3164\ufe0f": `"\u3164\ufe0f"`,
-		"邮\xff":        `"邮\xff"`,
-	} {
-		if got := quoteName(name); got != want {
-			t.Errorf("%+q: got %s, want %s", name, got, want)
-		}
-	}
-}
-
-func FuzzAShownNameIsPrintableAndReadsBack(f *testing.F) {
-	f.Add("a\x00\"\\\xfe\u2066邮")
-	f.Fuzz(func(t *testing.T, name string) {
-		shown := quoteName(name)
-		if !utf8.ValidString(shown) || strings.ContainsFunc(shown, func(r rune) bool { return !unicode.IsPrint(r) }) {
-			t.Fatalf("%+q shows as %+q", name, shown)
-		}
-		if back, _ := strconv.Unquote(shown); shown != name && back != name {
-			t.Fatalf("%+q reads back as %+q", name, back)
-		}
-	})
-}
 
 func TestWidthIsCountedInCells(t *testing.T) {
 	for s, want := range map[string]int{"abc": 3, "邮件": 4, "e\u0301": 1, "🚀": 2, "Ａ": 2, "\u1112\u1161\u11ab": 2} {
@@ -53,7 +20,7 @@ func TestWidthIsCountedInCells(t *testing.T) {
 
 func TestAgesUseTheirTwoLargestUnits(t *testing.T) {
 	for ms, want := range map[int64]string{59_999: "59s", 60_000: "1m00s", 3_720_000: "1h02m", 90_000_000: "1d01h"} {
-		if got := formatOldest(stats{ready: 1, oldestMs: ms}); got != want {
+		if got := formatOldest(queue{Stat: client.Stat{Ready: 1, OldestMs: ms}}); got != want {
 			t.Errorf("%d ms: got %s, want %s", ms, got, want)
 		}
 	}
@@ -68,8 +35,8 @@ func TestOnlyAnEmptyQueueGetsTheLowestBar(t *testing.T) {
 var (
 	sampleOptions = &options{address: "localhost:6379", match: "*", interval: time.Second}
 	sampleFrame   = frame{queues: []queue{
-		{name: "billing:invoices:europe:retry", stats: stats{123456789, 2, 0, 0, 5000}, history: []int64{0, 5, 10}},
-		{name: "邮件邮件邮件邮件邮件邮件", stats: stats{waiters: 4}, history: []int64{0}},
+		{name: "billing:invoices:europe:retry", Stat: stats{Ready: 1234567, Leased: 2, OldestMs: 5000}, rates: &rates{123456, 2.5}, history: []int64{0, 5, 10}},
+		{name: "邮件邮件邮件邮件邮件邮件", Stat: stats{Waiters: 4, Paused: true}, history: []int64{0}},
 		{name: strings.Repeat("\xff", maxShownLength+1)},
 	}}
 )
@@ -77,10 +44,10 @@ var (
 func TestTheLiveTableOnAStandardTerminal(t *testing.T) {
 	want := []string{
 		"sluice top  localhost:6379  db 0  every 1s  (q quits)",
-		"3 queues (2 shown): 123456789 ready, 2 leased, 0 delayed, 4 waiting",
-		"QUEUE                        READY   LEASED  DELAYED  WAITERS   OLDEST  DEPTH",
-		"billing:inv…urope:retry  123456789        2        0        0       5s  ▁▅█",
-		"邮件邮件邮…邮件邮件邮件          0        0        0        4        -  ▁",
+		"3 queues (2 shown): 1234567 ready, 2 leased, 0 delayed, 4 waiting",
+		"QUEUE            READY   LEASED  DELAYED  WAITERS   OLDEST   IN/S  OUT/S  DEPTH",
+		"billin…:retry  1234567        2        0        0       5s   123k    2.5  ▁▅█",
+		"|| 邮…件邮件         0        0        0        4        -      -      -  ▁",
 	}
 	if got := render(sampleFrame, sampleOptions, 80, 5); !slices.Equal(got, want) {
 		t.Errorf("got\n%s\nwant\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
@@ -94,7 +61,7 @@ func TestTheLiveTableFitsAnyScreenWithoutCuttingAFigure(t *testing.T) {
 			if len(lines) > rows || slices.ContainsFunc(lines, func(s string) bool { return cells(s) > cols }) {
 				t.Fatalf("%dx%d overflows: %q", cols, rows, lines)
 			}
-			if cols >= 12 && rows > firstRowLine && !strings.Contains(lines[firstRowLine], "123456789") {
+			if cols >= 12 && rows > firstRowLine && !strings.Contains(lines[firstRowLine], "1234567") {
 				t.Fatalf("%dx%d cuts the depth: %q", cols, rows, lines)
 			}
 		}

@@ -45,7 +45,7 @@ func watch(ctx context.Context, opts *options, in, out *os.File) error {
 		return nil
 	}
 	if current.err != nil {
-		return fmt.Errorf("%s: %w", opts.address, current.err)
+		return fmt.Errorf("%s: %s", opts.address, explain(current.err))
 	}
 
 	if fd := int(in.Fd()); term.IsTerminal(fd) {

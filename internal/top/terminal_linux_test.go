@@ -121,7 +121,7 @@ func TestTheScreenFollowsTheServer(t *testing.T) {
 	p.expect("1 queue: 3 ready")
 	m.with(func() { m.canned = "-LOADING wait\r\n" })
 	p.expect("STALE, retrying: LOADING wait")
-	m.with(func() { m.canned, m.queues["mail"] = "", stats{ready: 4} })
+	m.with(func() { m.canned, m.queues["mail"] = "", stats{Ready: 4} })
 	p.expect("2 queues: 7 ready")
 	p.press("q")
 	p.expectCleanExit()

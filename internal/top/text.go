@@ -1,44 +1,11 @@
 package top
 
 import (
-	"strconv"
 	"strings"
 	"unicode"
-	"unicode/utf8"
 
 	"golang.org/x/text/width"
 )
-
-// escape spells out, as a Go string literal does, whatever a terminal would
-// act on or hide: controls, direction marks, invisible characters and bytes
-// that are not UTF-8. A backslash is doubled, so the result reads one way only.
-func escape(s string) string {
-	var b strings.Builder
-	for s != "" {
-		r, size := utf8.DecodeRuneInString(s)
-		char := s[:size]
-		s = s[size:]
-		if r == '\\' || r == utf8.RuneError || !isVisible(r) {
-			quoted := strconv.QuoteToASCII(char)
-			char = quoted[1 : len(quoted)-1]
-		}
-		b.WriteString(char)
-	}
-	return b.String()
-}
-
-func isVisible(r rune) bool {
-	return unicode.IsPrint(r) && !unicode.In(r, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point)
-}
-
-// quoteName returns a plain name as it is, and any other as a Go string literal.
-func quoteName(name string) string {
-	escaped := escape(name)
-	if name != "" && escaped == name && !strings.ContainsAny(name, ` "`) {
-		return name
-	}
-	return `"` + strings.ReplaceAll(escaped, `"`, `\"`) + `"`
-}
 
 // runeCells returns how many terminal cells a visible character takes.
 func runeCells(r rune) int {

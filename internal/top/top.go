@@ -48,7 +48,7 @@ func printOnce(ctx context.Context, opts *options, stdout, stderr io.Writer) err
 		return errors.New("interrupted")
 	}
 	if err != nil {
-		return fmt.Errorf("%s: %w", opts.address, err)
+		return fmt.Errorf("%s: %s", opts.address, explain(err))
 	}
 	if len(queues) == 0 {
 		fmt.Fprintln(stderr, opts.noQueues())

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"sluice/internal/client"
 	"sluice/internal/config"
 )
 
@@ -34,28 +35,28 @@ func wantError(t *testing.T, want string, args ...string) {
 	}
 }
 
-func oneQueue() map[string]stats { return map[string]stats{"jobs": {ready: 3}} }
+func oneQueue() map[string]stats { return map[string]stats{"jobs": {Ready: 3}} }
 
 func manyQueues(n int) map[string]stats {
 	queues := make(map[string]stats, n)
 	for i := range n {
-		queues[fmt.Sprintf("q%05d", i)] = stats{ready: int64(i + 1)}
+		queues[fmt.Sprintf("q%05d", i)] = stats{Ready: int64(i + 1)}
 	}
 	return queues
 }
 
 func TestAPipeGetsOnePlainTable(t *testing.T) {
 	m := startMock(t, map[string]stats{
-		"mail":      {1200, 30, 4, 0, 61_500},
-		"邮件":        {7, 0, 0, 0, 999},
-		"idle":      {waiters: 12},
-		"\x1b[2J\n": {delayed: 9},
-		"gone":      {},
+		"mail":      {Ready: 1200, Leased: 30, Delayed: 4, OldestMs: 61_500},
+		"邮件":        {Ready: 7, OldestMs: 999, Paused: true},
+		"idle":      {Waiters: 12},
+		"\x1b[2J\n": {Delayed: 9},
+		"gone":      {Pushed: 1, Taken: 1},
 	})
 	const want = `QUEUE          READY   LEASED  DELAYED  WAITERS   OLDEST
 mail            1200       30        4        0    1m01s
 "\x1b[2J\n"        0        0        9        0        -
-邮件               7        0        0        0       0s
+邮件               7        0        0        0       0s  paused
 idle               0        0        0       12        -
 `
 	if got, _, err := run(t, m.args()...); got != want || err != nil {
@@ -165,13 +166,13 @@ func TestBoundedRefreshesFindTheLargestQueues(t *testing.T) {
 			t.Fatalf("refresh %d: error %v, scanning %v", i, f.err, f.scanning)
 		}
 		m.with(func() {
-			if n := m.calls["Q.STAT"]; n > maxScanNames+batchSize+maxTracked {
+			if n := m.calls["Q.STAT"]; n > maxScanNames+client.BatchSize+maxTracked {
 				t.Errorf("refresh %d sent Q.STAT %d times", i, n)
 			}
 			clear(m.calls)
 		})
 	}
-	if len(f.queues) != maxTracked || !f.capped || f.queues[0].ready != 4200 || f.queues[maxTracked-1].ready != 4201-maxTracked {
+	if len(f.queues) != maxTracked || !f.capped || f.queues[0].Ready != 4200 || f.queues[maxTracked-1].Ready != 4201-maxTracked {
 		t.Errorf("tracking %d queues, from %v; capped %v", len(f.queues), f.queues[0], f.capped)
 	}
 }
@@ -204,6 +205,24 @@ func TestADrainedQueueStaysUntilItsSparklineIsFlat(t *testing.T) {
 	}
 }
 
+func TestRatesComeFromTwoRefreshesAndKeepAnEmptyQueueListed(t *testing.T) {
+	m := startMock(t, map[string]stats{"jobs": {Pushed: 1000, Taken: 900}})
+	mon := newMonitor(t, m.options(t))
+	before := mon.refresh(t.Context())
+	if before.queues[0].rates != nil {
+		t.Errorf("one measurement gave %v", before.queues[0].rates)
+	}
+	m.with(func() { m.queues["jobs"] = stats{Pushed: 1030, Taken: 910} })
+	f := mon.refresh(t.Context())
+	if q, s := f.queues[0], f.at.Sub(before.at).Seconds(); *q.rates != (rates{30 / s, 10 / s}) || q.idle != 0 {
+		t.Errorf("got %v after %v s, idle %d", q.rates, s, q.idle)
+	}
+	m.with(func() { m.queues["jobs"] = stats{Pushed: 5} }) // a restart
+	if got := *mon.refresh(t.Context()).queues[0].rates; got != (rates{}) {
+		t.Errorf("counts that started again gave %v", got)
+	}
+}
+
 func TestItOutlastsARestart(t *testing.T) {
 	t.Chdir(t.TempDir())
 	m := serveMock(t, listen(t, "unix", "sock"), oneQueue())
@@ -218,7 +237,7 @@ func TestItOutlastsARestart(t *testing.T) {
 	if f := mon.refresh(t.Context()); len(f.queues) != 1 || !strings.HasPrefix(status(f, mon.opts, 1), "STALE") {
 		t.Errorf("while down: %v", f)
 	}
-	serveMock(t, listen(t, "unix", "sock"), map[string]stats{"jobs": {ready: 8}})
+	serveMock(t, listen(t, "unix", "sock"), map[string]stats{"jobs": {Ready: 8}})
 	if f := mon.refresh(t.Context()); f.err != nil || !slices.Equal(f.queues[0].history, []int64{3, 3, 8}) {
 		t.Errorf("after the restart: %v", f)
 	}
