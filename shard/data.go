@@ -11,6 +11,15 @@ func (tx *Tx) Data() Data { return Data{tx} }
 // DB returns the database in which keys are looked up.
 func (d Data) DB() int { return d.tx.DB }
 
+// Databases returns how many there are.
+func (d Data) Databases() int { return d.tx.engine.options.Databases }
+
+// In selects a database, until the end of the command.
+func (d Data) In(db int) Data {
+	d.tx.DB = db
+	return d
+}
+
 // Key looks up a key of any kind.
 func (d Data) Key(name []byte) Key { return d.tx.Key(name) }
 

@@ -13,11 +13,8 @@ type effects struct {
 	frame   uint64 // the number of the frame they will be cut into
 	written uint64 // the frame of the latest change that a client could see
 
-	generation uint32  // counts snapshots
-	snapshot   *backup // nil unless one is in progress
-	// unsaved is the databases as of the snapshot's instant. It goes on scanning
-	// one that a flush has replaced since.
-	unsaved []*database
+	generation uint32    // counts snapshots
+	backups    []*backup // of those in progress
 
 	doubts doubts
 }
@@ -114,6 +111,7 @@ func (tx *Tx) Forget() {
 	}
 	tx.replaying = true
 	tx.FlushAll()
+	tx.SetUpstream(Upstream{})
 	tx.Finish()
 	tx.replaying = false
 	for _, s := range tx.engine.shards {

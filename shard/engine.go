@@ -79,7 +79,10 @@ type Engine struct {
 	stalled atomic.Bool   // see Engine.Stall
 	stalls  chan struct{} // tells the deputy of it
 
+	snapshot atomic.Pointer[Snapshot] // the log's, from its beginning until it is written
+
 	// Every command may read these, so they are written rarely.
+	upstream  atomic.Pointer[Upstream]
 	suspended atomic.Bool  // see Tx.Suspend
 	bytes     atomic.Int64 // the shards' sizes, as last reported
 	idWindow  atomic.Int64 // in milliseconds

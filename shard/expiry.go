@@ -1,6 +1,10 @@
 package shard
 
-import "sluice/shard/wheel"
+import (
+	"time"
+
+	"sluice/shard/wheel"
+)
 
 // ExpiresAt returns when the key expires, in Unix milliseconds, or 0.
 func (k *Key) ExpiresAt() int64 {
@@ -18,12 +22,12 @@ func (e *entry) expiresAt() int64 {
 }
 
 // ExpireAt makes an existing key expire at a Unix time in milliseconds. A time
-// that has come deletes it.
+// that has come deletes it, except for a mirror.
 func (k *Key) ExpireAt(unixMs int64) {
-	if unixMs <= k.tx.Now() {
+	if !k.tx.mirror && unixMs <= k.tx.Now() {
 		k.Delete()
 	} else {
-		k.changeExpiry(unixMs)
+		k.changeExpiry(max(unixMs, 1))
 	}
 }
 
@@ -93,13 +97,20 @@ func (x *expiries) schedule() {
 	}
 }
 
+// hiddenPause is how often a key that has expired asks whether it is still for
+// an upstream to delete.
+const hiddenPause = time.Second
+
 // ring expires one key at most, since each is a unit of work.
 func (x *expiries) ring(tx *Tx) {
 	budget := 64
 	if due := x.timers.Expire(tx.engine.tick(tx.Time()), &budget); due != nil {
 		k := due.Owner.key(tx)
-		if k.expireIfDue(); k.Exists() {
+		switch k.expireIfDue(); {
+		case k.Exists():
 			x.add(tx, due.Owner)
+		case due.Owner.expiresAt != 0: // it is only hidden
+			x.timers.Add(due, tx.engine.tickAfter(tx.Time(), hiddenPause))
 		}
 	}
 	x.schedule()
@@ -122,15 +133,19 @@ func (x *expiries) surplus() int {
 	return x.timers.Len()
 }
 
-// expired reports whether e's time has passed. During replay none has, because
-// the log says when each key went.
+// expired reports whether e's time has passed. During replay and for a mirror none
+// has, because they are told when each key went.
 func (tx *Tx) expired(e *entry) bool {
 	at := e.expiresAt()
-	return at != 0 && !tx.replaying && tx.Now() > at
+	return at != 0 && !tx.replaying && !tx.mirror && tx.Now() > at
 }
 
 func (k *Key) expireIfDue() {
 	if !k.tx.expired(k.entry) {
+		return
+	}
+	if k.tx.engine.Following() {
+		k.entry = nil // for this reader, until the upstream deletes the key or renews it
 		return
 	}
 	// The stored time already implies the deletion, so no reply has to wait for

@@ -36,6 +36,7 @@ type Tx struct {
 	engine   *Engine
 	worker   int
 	borrower bool // an event loop, which must not wait
+	mirror   bool // see Engine.NewMirror
 	held     Mask
 	only     *shard // the held shard, if there is just one
 	busy     *shard // the shard that made Hold report Busy

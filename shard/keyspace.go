@@ -73,8 +73,9 @@ func (tx *Tx) RandomKey() (key string, ok bool) {
 			for !k.Exists() {
 				k.entry = db.names.Random()
 			}
-			if k.expireIfDue(); k.Exists() {
-				return k.entry.Key(), true
+			e := k.entry // one that an upstream has yet to delete will do, as all may be such
+			if k.expireIfDue(); e.kind != KindNone {
+				return e.Key(), true
 			}
 			break
 		}

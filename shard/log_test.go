@@ -89,6 +89,8 @@ func (s *scribe) change() {
 	switch choice := s.rng.IntN(600); {
 	case choice == 0:
 		s.tx.Flush(name.DB)
+	case choice < 3:
+		s.tx.SetUpstream(Upstream{UpstreamState(choice) + 1, "redis:6379", string(s.item()), s.future(), name.DB})
 	case choice < 10:
 		k.Discard()
 	case choice < 20:
@@ -227,6 +229,7 @@ func loggedState(tx *Tx) (lines []string) {
 			}
 		}
 	}
+	lines = append(lines, upstreamState(tx)...)
 	slices.Sort(lines)
 	return lines
 }

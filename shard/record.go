@@ -48,6 +48,7 @@ const (
 	opGroupAssign
 	opGroupAck
 	opGroupDeliver
+	opUpstream
 )
 
 // A record is one effect. Every op has this one shape, so there is one encoder

@@ -209,6 +209,8 @@ var effectOf = [...]effect{
 	opGroupAssign:    groupEffect(4, 1, replayGroupAssign),
 	opGroupAck:       groupEffect(2, 0, replayGroupAck),
 	opGroupDeliver:   groupEffect(4, 1, replayGroupDeliver),
+
+	opUpstream: {numbers: 2, strings: 2, apply: replayUpstream},
 }
 
 func replayTransfer(op op) func(*Key, []uint64, [][]byte) bool {

@@ -2,15 +2,20 @@ package shard
 
 import (
 	"errors"
+	"io"
 	"slices"
+	"sync/atomic"
 	"time"
 )
 
-// A snapshot is the keyspace at one instant, as records, written while the
-// server goes on. Each entry is saved once: by the snapshot's scan, or just
-// before its first change, whichever comes first. A small value is encoded on
-// the spot. A large one is cloned, which shares its memory until either side
-// changes, and is encoded with no shard held.
+// A snapshot is the keyspace at one instant, written while the server goes on.
+// Each entry is saved once: by the snapshot's scan, or just before its first
+// change, whichever comes first. A small value is encoded on the spot. A large
+// one is cloned, which shares its memory until either side changes, and is
+// encoded with no shard held.
+//
+// Snapshots may overlap. An entry has one mark for all of them, so whoever saves
+// it does so for every snapshot that still lacks it.
 
 const (
 	// largeValue is the size from which a value is cloned instead of encoded.
@@ -24,6 +29,17 @@ const (
 // ErrCancelled reports a snapshot that was told to stop.
 var ErrCancelled = errors.New("snapshot cancelled")
 
+// A Snapshot is one that has begun. It is written once, and must be closed.
+type Snapshot struct {
+	format  Format
+	backups []*backup // by shard
+}
+
+// A Format makes a function that encodes images to out. One goroutine at a time
+// calls that, perhaps under a hold. The encodings of different images are put
+// together in any order.
+type Format func(out io.Writer) (encode func(*Image))
+
 // A frozen entry is one that nothing changes any more.
 type frozen struct {
 	db        int
@@ -34,56 +50,148 @@ type frozen struct {
 	queueing  *frozenQueueing
 }
 
-// backup is what a shard has saved for the snapshot and not yet handed over.
+// backup is what a shard has saved for a snapshot and not yet handed over.
 type backup struct {
-	small dumper
-	large []frozen
+	generation uint32
+	// databases are those of the snapshot's instant. It goes on scanning one that a
+	// flush has replaced since.
+	databases []*database
+	small     *encoder
+	large     []frozen
+	closed    atomic.Bool // needs no hold
 }
 
-// preserve saves e for the snapshot in progress, if there is one.
-func (s *shard) preserve(db int, e *entry) {
-	e.generation = s.generation
-	if s.snapshot == nil {
-		return
+// lacks reports whether e has not been saved since the snapshot began.
+func (b *backup) lacks(e *entry) bool { return int32(e.generation-b.generation) < 0 }
+
+// preserve saves an entry of a present database for the snapshots in progress.
+func (s *shard) preserve(db int, e *entry) { s.preserveFrom(s.dbs[db], db, e) }
+
+// preserveFrom is preserve for any database, which probably has some number.
+func (s *shard) preserveFrom(db *database, number int, e *entry) {
+	for _, b := range s.backups {
+		if !b.lacks(e) || b.closed.Load() {
+			continue
+		}
+		if number < len(b.databases) && b.databases[number] == db {
+			b.save(number, e)
+		} else if then := slices.Index(b.databases, db); then >= 0 {
+			b.save(then, e)
+		}
 	}
+	e.generation = s.generation
+}
+
+func (b *backup) save(db int, e *entry) {
 	f := frozen{db: db, key: e.Key(), kind: e.kind, value: e.value(), expiresAt: e.expiresAt(), queueing: e.queueing().freeze()}
 	if f.queueing == nil && (e.kind == KindNone || e.valueSize() < largeValue) {
-		s.snapshot.small.dump(&f)
+		b.small.encode(f)
 		return
 	}
 	if e.kind != KindNone {
 		f.value = kinds[e.kind].clone(f.value)
 	}
-	s.snapshot.large = append(s.snapshot.large, f)
+	b.large = append(b.large, f)
 }
 
-// BeginSnapshot fixes the instant of a snapshot. All shards are held. The
-// caller must go on to [Tx.WriteSnapshot], and take one snapshot at a time.
-func (tx *Tx) BeginSnapshot() {
-	for _, s := range tx.engine.shards {
-		s.generation++
-		s.snapshot, s.unsaved = new(backup), slices.Clone(s.dbs)
-		s.snapshot.small.records = s.doubts.appendTo(nil)
+// An encoder is a dumper that may use another format than records.
+type encoder struct {
+	dumper
+	other func(*Image)
+	// Scratch, so that an entry allocates nothing.
+	frozen frozen
+	image  Image
+}
+
+func newEncoder(format Format) *encoder {
+	e := new(encoder)
+	if format != nil {
+		e.other = format(e)
+	}
+	return e
+}
+
+func (e *encoder) encode(f frozen) {
+	if e.other == nil {
+		e.frozen = f
+		e.dump(&e.frozen)
+		e.frozen = frozen{}
+	} else {
+		e.image = f.image()
+		e.other(&e.image)
+		e.image = Image{}
 	}
 }
 
-// WriteSnapshot passes the snapshot to emit, in pieces that [Tx.Replay] takes.
-// It holds one shard at a time, briefly, and none while it calls emit.
+// Write takes whole records, or any part of another format.
+func (e *encoder) Write(p []byte) (int, error) {
+	e.records = append(e.records, p...)
+	e.flushIfFull()
+	return len(p), e.err
+}
+
+// BeginExport fixes the instant of a snapshot in some format. All shards are held.
+func (tx *Tx) BeginExport(format Format) *Snapshot {
+	snapshot := &Snapshot{format: format}
+	for _, s := range tx.engine.shards {
+		s.generation++
+		b := &backup{generation: s.generation, databases: slices.Clone(s.dbs), small: newEncoder(format)}
+		s.dropClosedBackups()
+		s.backups, snapshot.backups = append(s.backups, b), append(snapshot.backups, b)
+	}
+	return snapshot
+}
+
+func (s *shard) dropClosedBackups() {
+	s.backups = slices.DeleteFunc(s.backups, func(b *backup) bool { return b.closed.Load() })
+}
+
+// BeginSnapshot fixes the instant of the log's snapshot, which is in records. All
+// shards are held. The caller must go on to [Tx.WriteSnapshot], and take one such
+// snapshot at a time.
+func (tx *Tx) BeginSnapshot() {
+	snapshot := tx.BeginExport(nil)
+	for i, s := range tx.engine.shards {
+		snapshot.backups[i].small.records = s.doubts.appendTo(nil)
+	}
+	first := snapshot.backups[0].small
+	first.records = tx.Upstream().appendTo(first.records)
+	if unwritten := tx.engine.snapshot.Swap(snapshot); unwritten != nil {
+		unwritten.Close()
+	}
+}
+
+// WriteSnapshot is [Snapshot.Write] for the log's, whose pieces [Tx.Replay] takes.
 func (tx *Tx) WriteSnapshot(emit func(records []byte) error, cancel <-chan struct{}) error {
-	w := snapshotWriter{tx: tx, cancel: cancel, scans: make([]scan, len(tx.engine.shards))}
-	w.out.emit = func(records []byte) error {
+	snapshot := tx.engine.snapshot.Swap(nil)
+	defer snapshot.Close()
+	return snapshot.Write(tx, emit, cancel)
+}
+
+// Close stops the saving of entries. It needs no hold.
+func (snapshot *Snapshot) Close() {
+	for _, b := range snapshot.backups {
+		b.closed.Store(true)
+	}
+}
+
+// Write passes the snapshot to emit, in pieces. It holds one shard at a time,
+// briefly, and none while it calls emit.
+func (snapshot *Snapshot) Write(tx *Tx, emit func(piece []byte) error, cancel <-chan struct{}) error {
+	w := snapshotWriter{tx: tx, cancel: cancel, scans: make([]scan, len(snapshot.backups)), out: newEncoder(snapshot.format)}
+	w.out.emit = func(piece []byte) error {
 		select {
 		case <-cancel:
 			return ErrCancelled
 		default:
 			defer yield() // with one core, requests must get their turn
-			return emit(records)
+			return emit(piece)
 		}
 	}
 	// Taking the shards in rotation keeps each one's backup short.
 	for left := tx.engine.all; left != 0; {
 		for s := range tx.engine.in(left) {
-			if w.step(s) {
+			if w.step(s, snapshot.backups[s.index]) {
 				left &^= s.bit
 			}
 		}
@@ -96,11 +204,14 @@ type snapshotWriter struct {
 	tx     *Tx
 	cancel <-chan struct{}
 	scans  []scan // by shard
-	taken  backup
-	out    dumper
+	out    *encoder
+
+	// What was last taken from a backup.
+	small []byte
+	large []frozen
 }
 
-// A scan is a position in a shard's databases.
+// A scan is a position in a backup's databases.
 type scan struct {
 	db     int
 	cursor uint64
@@ -108,35 +219,36 @@ type scan struct {
 
 // step moves a shard's scan on, writes what the shard has saved, and reports
 // whether the shard is done.
-func (w *snapshotWriter) step(s *shard) (done bool) {
+func (w *snapshotWriter) step(s *shard, b *backup) (done bool) {
 	if !w.tx.await(s.bit, w.cancel) {
 		w.out.err = ErrCancelled
 		return true
 	}
 	at := &w.scans[s.index]
-	for start := time.Now(); w.out.err == nil && at.db < len(s.unsaved) && time.Since(start) < snapshotTurn; {
-		at.cursor = s.unsaved[at.db].names.Scan(at.cursor, func(e *entry) {
-			if e.generation != s.generation {
-				s.preserve(at.db, e)
+	for start := time.Now(); w.out.err == nil && at.db < len(b.databases) && time.Since(start) < snapshotTurn; {
+		db := b.databases[at.db]
+		at.cursor = db.names.Scan(at.cursor, func(e *entry) {
+			if b.lacks(e) {
+				s.preserveFrom(db, at.db, e)
 			}
 		})
 		if at.cursor == 0 {
 			at.db++
 		}
 	}
-	w.taken, *s.snapshot = *s.snapshot, w.taken
-	if done = w.out.err != nil || at.db == len(s.unsaved); done {
-		s.snapshot, s.unsaved = nil, nil
+	w.small, b.small.records = b.small.records, w.small[:0]
+	w.large, b.large = b.large, w.large[:0]
+	if done = w.out.err != nil || at.db == len(b.databases); done {
+		b.closed.Store(true)
+		s.dropClosedBackups()
 	}
 	w.tx.Release()
 
-	w.out.records = append(w.out.records, w.taken.small.records...)
-	w.out.flushIfFull()
-	for i := range w.taken.large {
-		w.out.dump(&w.taken.large[i])
-		w.taken.large[i] = frozen{}
+	_, _ = w.out.Write(w.small) // the error stays in w.out
+	for i := range w.large {
+		w.out.encode(w.large[i])
+		w.large[i] = frozen{}
 	}
-	w.taken.small.records, w.taken.large = w.taken.small.records[:0], w.taken.large[:0]
 	yield()
 	return done
 }
