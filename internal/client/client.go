@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	// ioTimeout bounds one pipeline.
+	// ioTimeout bounds connecting and, unless told otherwise, one pipeline.
 	ioTimeout = 5 * time.Second
 	// What a peer that is no Sluice can make a reply take.
 	maxDepth, maxItems, maxText = 8, 1 << 20, 1 << 30
@@ -50,6 +50,8 @@ type Conn struct {
 	// Keep is how much of a bulk string is kept as its Text. Its Int is still
 	// the whole length.
 	Keep int
+	// Timeout bounds one pipeline.
+	Timeout time.Duration
 
 	socket  net.Conn
 	in      *bufio.Reader
@@ -64,7 +66,7 @@ type Conn struct {
 // whatever the connection is doing.
 func New(ctx context.Context, socket net.Conn) *Conn {
 	return &Conn{
-		Keep: maxText, socket: socket, in: bufio.NewReaderSize(socket, 16<<10),
+		Keep: maxText, Timeout: ioTimeout, socket: socket, in: bufio.NewReaderSize(socket, 16<<10),
 		unwatch: context.AfterFunc(ctx, func() { socket.Close() }),
 	}
 }
@@ -103,7 +105,7 @@ func (c *Conn) Try(commands ...[]string) ([]proto.Reply, error) {
 	for _, args := range commands {
 		c.out = proto.AppendRequest(c.out, args...)
 	}
-	if err := c.socket.SetDeadline(time.Now().Add(ioTimeout)); err != nil {
+	if err := c.socket.SetDeadline(time.Now().Add(c.Timeout)); err != nil {
 		return nil, err
 	}
 	// If this fails the reading does too, but it may first find out why.

@@ -208,7 +208,7 @@ func render(f frame, opts *options, cols, rows int) []string {
 	}
 	l := naturalLayout(names, shown, columns).fit(cols)
 
-	title := fmt.Sprintf("sluice top  %s  db %d  every %v", visible.Escape(opts.address), opts.db, opts.interval)
+	title := fmt.Sprintf("sluice top  %s  db %d  every %v", visible.Escape(opts.Address), opts.db, opts.interval)
 	if opts.match != "*" {
 		title += "  match " + visible.Name(opts.match)
 	}
@@ -227,7 +227,7 @@ func render(f frame, opts *options, cols, rows int) []string {
 func status(f frame, opts *options, shown int) string {
 	switch {
 	case f.err != nil:
-		return "STALE, retrying: " + explain(f.err)
+		return "STALE, retrying: " + client.Explain(f.err)
 	case len(f.queues) == 0 && f.scanning:
 		return "Scanning…"
 	case len(f.queues) == 0:

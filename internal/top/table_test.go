@@ -33,7 +33,7 @@ func TestOnlyAnEmptyQueueGetsTheLowestBar(t *testing.T) {
 }
 
 var (
-	sampleOptions = &options{address: "localhost:6379", match: "*", interval: time.Second}
+	sampleOptions = &options{Target: client.Target{Address: "localhost:6379"}, match: "*", interval: time.Second}
 	sampleFrame   = frame{queues: []queue{
 		{name: "billing:invoices:europe:retry", Stat: stats{Ready: 1234567, Leased: 2, OldestMs: 5000}, rates: &rates{123456, 2.5}, history: []int64{0, 5, 10}},
 		{name: "邮件邮件邮件邮件邮件邮件", Stat: stats{Waiters: 4, Paused: true}, history: []int64{0}},

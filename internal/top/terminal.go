@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"golang.org/x/term"
+
+	"sluice/internal/client"
 )
 
 const (
@@ -45,7 +47,7 @@ func watch(ctx context.Context, opts *options, in, out *os.File) error {
 		return nil
 	}
 	if current.err != nil {
-		return fmt.Errorf("%s: %s", opts.address, explain(current.err))
+		return fmt.Errorf("%s: %s", opts.Address, client.Explain(current.err))
 	}
 
 	if fd := int(in.Fd()); term.IsTerminal(fd) {

@@ -18,6 +18,8 @@ import (
 	"syscall"
 
 	"golang.org/x/term"
+
+	"sluice/internal/client"
 )
 
 // Run runs the command with the arguments that follow "top". The live table
@@ -48,7 +50,7 @@ func printOnce(ctx context.Context, opts *options, stdout, stderr io.Writer) err
 		return errors.New("interrupted")
 	}
 	if err != nil {
-		return fmt.Errorf("%s: %s", opts.address, explain(err))
+		return fmt.Errorf("%s: %s", opts.Address, client.Explain(err))
 	}
 	if len(queues) == 0 {
 		fmt.Fprintln(stderr, opts.noQueues())

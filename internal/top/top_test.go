@@ -226,7 +226,7 @@ func TestRatesComeFromTwoRefreshesAndKeepAnEmptyQueueListed(t *testing.T) {
 func TestItOutlastsARestart(t *testing.T) {
 	t.Chdir(t.TempDir())
 	m := serveMock(t, listen(t, "unix", "sock"), oneQueue())
-	mon := newMonitor(t, &options{network: "unix", address: "sock", match: "*"})
+	mon := newMonitor(t, &options{Target: client.Target{Network: "unix", Address: "sock"}, match: "*"})
 	mon.refresh(t.Context())
 
 	m.hangUp()
