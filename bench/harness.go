@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -193,8 +194,10 @@ func (h *harness) start(r row, role role) (c *contender, err error) {
 	switch {
 	case role == ceiling:
 		c.spec.Binary, c.spec.Flags = filepath.Join(h.bin, "ceiling"), []string{"--element-size", strconv.Itoa(r.ceiling)}
-	case role == subject || r.versus == itself:
+	case role == subject:
 		c.spec.Binary, c.spec.Flags = h.server, slices.Concat(flags, strings.Fields(r.flags), strings.Fields(h.flags))
+	case r.versus == itself:
+		c.spec.Binary, c.spec.Flags = h.server, slices.Concat(flags, strings.Fields(r.peerFlags), strings.Fields(h.flags))
 	}
 	if role == subject && r.admin {
 		if c.adminPort, err = launch.FreePort(); err != nil {
@@ -211,7 +214,7 @@ func (h *harness) start(r row, role role) (c *contender, err error) {
 		return nil, err
 	}
 	if role == peer && r.versus == itself {
-		c.Label += " without"
+		c.Label += " " + cmp.Or(r.peerFlags, "without")
 	}
 	return c, nil
 }

@@ -48,7 +48,7 @@ type options struct {
 	contention bool
 }
 
-var defaultRows = []string{"main", "memory", "log", "leases", "bullmq"}
+var defaultRows = []string{"main", "scaling", "memory", "log", "leases", "bullmq"}
 
 func main() {
 	var o options

@@ -15,6 +15,7 @@ type row struct {
 	versus    opponent
 	fsync     string // the log's policy; "" keeps data in memory only
 	flags     string // for the measured server
+	peerFlags string // for the other
 	bothFlags string
 	env       []string
 	admin     bool // the measured server gets an admin port
@@ -34,7 +35,7 @@ type opponent int
 
 const (
 	thePeer opponent = iota
-	itself           // without the row's setup or admin port
+	itself           // without the row's setup, flags or admin port
 	nobody
 )
 
@@ -69,20 +70,18 @@ func table() []row {
 		{name: "handoff-3", title: "hand-off, three keys", load: handOff(threeKeys)},
 		{name: "handoff-move", title: "hand-off, BLMOVE + LREM", load: handOff(moves)},
 	}
-	core := slices.Concat(pipelines, handOffs)
+	core := group("main", logged, slices.Concat(pipelines, handOffs))
 
 	return slices.Concat(
 		group("main", func(r *row) { r.latency = true }, slices.Concat(core, []row{
-			{name: "everysec-16", title: "log on, everysec, pipeline 16", fsync: "everysec", load: pushPop(64, 16, size)},
-			{name: "always-1", title: "log on, always, no pipeline", fsync: "always", load: pushPop(64, 1, size)},
-			{name: "always-16", title: "log on, always, pipeline 16", fsync: "always", load: pushPop(64, 16, size)},
-			{name: "crowd", title: "5,000 consumers on 3 of 270 queues each", load: handOff(crowd)},
-			{name: "setget-16", title: "SET/GET, pipeline 16", load: setGet(100_000, 16), ceiling: size},
+			{name: "always-1", title: "appendfsync always, no pipeline", fsync: "always", load: pushPop(64, 1, size)},
+			{name: "always-16", title: "appendfsync always, pipeline 16", fsync: "always", load: pushPop(64, 16, size)},
+			{name: "crowd", title: "5,000 consumers on 3 of 270 queues each", fsync: "everysec", load: handOff(crowd)},
+			{name: "setget-16", title: "SET/GET, pipeline 16", fsync: "everysec", load: setGet(100_000, 16), ceiling: size},
 		})),
-		group("main", nil, []row{
+		scalingRows(),
+		group("tools", logged, []row{
 			{name: "memtier-setget", title: "memtier_benchmark SET/GET, pipeline 16", measure: memtierSetGet, ceiling: size},
-		}),
-		group("tools", nil, []row{
 			{name: "memtier-handoff", title: "memtier_benchmark RPUSH against BLPOP", measure: memtierHandOff},
 			{name: "redis-benchmark-1", title: "redis-benchmark RPUSH, LPOP, no pipeline", measure: redisBenchmark(1, 100_000)},
 			{name: "redis-benchmark-16", title: "redis-benchmark RPUSH, LPOP, pipeline 16", measure: redisBenchmark(16, million)},
@@ -93,10 +92,11 @@ func table() []row {
 			{name: "memory-client", title: "a blocked client, of 5,000", measure: residentPerWaiter(5000)},
 		}),
 
+		variant("nolog", "in memory only", core, func(r *row) { r.fsync = "" }),
 		variant("shards8", "--shards 8", core, func(r *row) { r.flags = "--shards 8" }),
 		variant("mailbox", "--shard-inline no", core[:4], func(r *row) { r.flags = "--shard-inline no" }),
 		variant("unpinned", "unpinned", core[:4], func(r *row) { r.unpinned = true }),
-		group("variants", nil, []row{
+		group("variants", logged, []row{
 			{name: "hot-key", title: "RPUSH/LPOP, pipeline 16, one hot key", load: pushPop(1, 16, size)},
 			{name: "element-1k", title: "RPUSH/LPOP, pipeline 16, 1 kB elements", load: pushPop(64, 16, 1<<10)},
 			{name: "element-64k", title: "RPUSH/LPOP, no pipeline, 64 kB elements", load: pushPop(64, 1, 64<<10)},
@@ -121,7 +121,7 @@ func table() []row {
 			{name: "rewrite-keys", title: "10 million elements in a million lists", setup: fill(million, 10), measure: rewriteStall},
 		}),
 
-		group("leases", nil, []row{
+		group("leases", logged, []row{
 			{name: "jobs", title: "push, take, acknowledge: 16 jobs in flight, a command each", load: jobs(false)},
 			{name: "jobs-batched", title: "push, take, acknowledge: 16 jobs to a command where possible", load: jobs(true)},
 		}),
@@ -136,7 +136,7 @@ func table() []row {
 			{name: "burst-leases", title: "a million leases ending at once", measure: leases.burst},
 		}),
 		streamRows(),
-		group("bullmq", nil, []row{
+		group("bullmq", logged, []row{
 			{name: "bullmq", title: "BullMQ jobs, added and completed", measure: bullMQ},
 		}),
 		group("observe", nil, []row{
@@ -145,6 +145,9 @@ func table() []row {
 		}),
 	)
 }
+
+// logged gives both servers the log that Sluice has by default.
+func logged(r *row) { r.fsync = "everysec" }
 
 // group returns copies of rows in the named group, changed by adjust.
 func group(name string, adjust func(*row), rows []row) []row {

@@ -29,6 +29,12 @@ type Workload struct {
 // Consumers returns the number of connections that block.
 func (w Workload) Consumers() int { return len(w.consumers) }
 
+// Share returns one of some equal parts of a workload that has no consumers.
+func (w Workload) Share(index, parts int) Workload {
+	w.drivers = w.drivers[index*len(w.drivers)/parts : (index+1)*len(w.drivers)/parts]
+	return w
+}
+
 // A client returns a connection's next step, given the replies to its last one,
 // which are valid during the call. The request is valid until the next call.
 type client func(replies []byte, due time.Duration) step
