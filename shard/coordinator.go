@@ -240,6 +240,9 @@ func (tx *Tx) Finish() (frame uint64) {
 	for ; tx.dated < len(tx.woken); tx.dated++ {
 		tx.woken[tx.dated].Frame = frame
 	}
+	if len(tx.Changes) > 0 {
+		tx.announce(frame)
+	}
 	tx.timed, tx.CountHits = false, false
 	return frame
 }

@@ -24,6 +24,9 @@ const maxIdleRecords = 1 << 20
 
 // log records an effect on the key, after begin.
 func (k *Key) log(op op, strings [][]byte, numbers ...uint64) {
+	if k.tx.Observed() {
+		k.note(eventOf(op, numbers))
+	}
 	if s := k.shard; s.logged && !k.tx.replaying {
 		before := len(s.records)
 		s.records = appendRecord(s.records, op, k.db, k.entry.Key(), strings, numbers)

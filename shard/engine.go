@@ -86,6 +86,7 @@ type Engine struct {
 	suspended atomic.Bool  // see Tx.Suspend
 	bytes     atomic.Int64 // the shards' sizes, as last reported
 	idWindow  atomic.Int64 // in milliseconds
+	observation
 }
 
 // New returns an empty engine. Load it with [Tx.Replay], then call Start.

@@ -150,8 +150,10 @@ func (k *Key) expireIfDue() {
 	}
 	// The stored time already implies the deletion, so no reply has to wait for
 	// its record, and reads go on while the log cannot be written.
-	written := k.shard.written
-	k.Delete()
+	written, noted := k.shard.written, len(k.tx.Changes)
+	if k.Delete(); len(k.tx.Changes) > noted {
+		k.tx.Changes[noted].Event = Expired
+	}
 	k.shard.written = written
 	k.shard.stats.Expired++
 }

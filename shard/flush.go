@@ -8,6 +8,7 @@ import "slices"
 // It visits only the names that are attended. The others go with their table and
 // their timers, to the collector or first to a snapshot that has yet to save them.
 func (tx *Tx) Flush(db int) {
+	tx.noteFlush()
 	flushed := false
 	for _, s := range tx.engine.shards {
 		flushed = s.flushDoubts(db) || flushed

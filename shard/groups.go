@@ -63,9 +63,16 @@ func (g *Group) SetConsumer(name []byte, seenAt int64) {
 		return
 	}
 	size := g.begin()
+	g.noteIfNew(name)
 	g.group.SetConsumer(name, seenAt)
 	g.key.log(opConsumerSet, [][]byte{g.name, name}, uint64(seenAt))
 	g.end(size)
+}
+
+func (g *Group) noteIfNew(consumer []byte) {
+	if g.key.tx.Observed() && g.group.Consumer(consumer) == nil {
+		g.key.note("xgroup-createconsumer")
+	}
 }
 
 // RemoveConsumer removes a consumer with its pending entries, and returns how
@@ -115,6 +122,7 @@ type Delivery struct {
 // visit, unless it is nil, is shown each, and must change nothing.
 func (g *Group) Deliver(d Delivery, visit func(stream.ID, [][]byte)) int {
 	size := g.begin()
+	g.noteIfNew(d.Consumer)
 	to, pending := g.group.SetConsumer(d.Consumer, d.At), uint64(1)
 	if d.NoAck {
 		to, pending = nil, 0

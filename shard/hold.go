@@ -44,6 +44,7 @@ type Tx struct {
 	ready []readyKey // keys whose waiters this unit must serve, in order
 	woken []*Waiter  // ended waits, to be woken on release
 	dated int        // how many of them know their frame
+	announcements
 
 	now       time.Time
 	timed     bool // now belongs to the current unit
@@ -193,6 +194,9 @@ func (tx *Tx) Release() {
 		tx.woken[i] = nil
 	}
 	tx.woken, tx.dated = tx.woken[:0], 0
+	if len(tx.wakers) > 0 {
+		tx.wakeWakers()
+	}
 }
 
 // Post sends job to the goroutine of the shard that was [Busy].

@@ -50,6 +50,7 @@ func (k *Key) find(tx *Tx, name []byte) {
 		k.shard.stats.Hits++
 	default:
 		k.shard.stats.Misses++
+		k.noteMiss()
 	}
 }
 
@@ -142,6 +143,7 @@ func (k *Key) admit(kind Kind) {
 	k.entry.kind = kind
 	k.shard.dbs[k.db].keys++
 	k.grow(k.entry.size())
+	k.note(Created)
 }
 
 // grow accounts for a change in the size of the key, its value or its expiry.
@@ -178,6 +180,7 @@ func (k *Key) end(grown int, empty bool) {
 	k.grow(grown)
 	if empty {
 		k.uninstall(k.entry.kind == KindList)
+		k.note(Deleted)
 	}
 	k.touch()
 }
@@ -230,6 +233,7 @@ func (k *Key) Delete() bool {
 // commands that do so in Redis.
 func (k *Key) Touch() {
 	if k.Exists() {
+		k.note(Touched)
 		k.touch()
 	}
 }

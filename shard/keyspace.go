@@ -43,6 +43,17 @@ func (k *Key) transfer(to Name, op op) {
 	target.setExpiry(expiresAt)
 	target.touch()
 	target.filled()
+
+	switch {
+	case op == opCopy:
+		target.note("copy_to")
+	case to.DB != k.db:
+		k.note("move_from")
+		target.note("move_to")
+	default:
+		k.note("rename_from")
+		target.note("rename_to")
+	}
 }
 
 // Keys calls visit for each key of the current database.

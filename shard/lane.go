@@ -121,6 +121,10 @@ func (l *lane) release(tx *Tx) {
 		}
 		if it.leased {
 			owner.countUnacked(&it)
+			owner.note(LeaseExpired)
+		}
+		if it.dead != nil {
+			owner.note(DeadLettered)
 		}
 		target.receive(&it)
 		owner.unpark(&it)

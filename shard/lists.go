@@ -106,13 +106,19 @@ func (l *List) Pop(end list.End) list.Element {
 // target, which may be the same list, and returns it.
 func (l *List) MoveTo(target *List, from, to list.End) []byte {
 	if l.entry != target.entry {
+		first := len(l.tx.Changes)
 		data := l.Pop(from).Data
-		target.Push(to, data)
+		middle := len(l.tx.Changes)
+		if target.Push(to, data); middle > first {
+			rotate(l.tx.Changes[first:], middle-first) // Redis announces the push first
+		}
 		return data
 	}
 	// Pushing first keeps a list of one, and so its expiry, from going away.
 	data := l.view(new(list.List)).Peek(from).Data
 	if from == to {
+		l.note(pushEvents[to])
+		l.note(popEvents[from])
 		l.touch()
 		return data
 	}
