@@ -1,6 +1,8 @@
 package script
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 
 	"sluice/proto"
@@ -41,7 +43,23 @@ emit(KEYS[4], 10000, "event", "completed", "jobId", ARGV[2])
 if not isPaused(KEYS[5]) then return takeNext(ARGV[1], opts, now) end
 `
 
-func BenchmarkRun(b *testing.B) {
+// A workload is a script, with no server behind it.
+type workload struct{ name, source string }
+
+var workloads = []workload{
+	{"empty", "return 1"},
+	{"100 commands", "for i=1,100 do redis.call('HSET',KEYS[1],'field',i) end"},
+	{"arithmetic", "local n=0 for i=1,1000 do n=(n+i*2)%1000003 end return n"},
+	{"calls", "local function fib(n) if n<2 then return n end return fib(n-1)+fib(n-2) end return fib(15)"},
+	{"small tables", "local r,n={},0 for i=1,50 do r[i]={id=i,name='job'..i} end for _,v in ipairs(r) do n=n+v.id+#v.name end return n"},
+	{"JSON", `local j=cjson.decode('{"id":41,"name":"mail","data":{"to":"a@b.c","tags":["x","y"]},"attempts":0}') ` +
+		"j.attempts=j.attempts+1 return cjson.encode(j)"},
+	{"strings", "local k=KEYS[3] return {k:match('^(.-):(.*)$'),k:upper():sub(3),k:gsub(':','/'),string.format('%s:%d',k,7)}"},
+	{"finish a job", finishJob},
+}
+
+// prepare returns a function that runs the script once.
+func (w workload) prepare(tb testing.TB) (run func()) {
 	bytesOf := func(texts ...string) (items [][]byte) {
 		for _, text := range texts {
 			items = append(items, []byte(text))
@@ -61,27 +79,65 @@ func BenchmarkRun(b *testing.B) {
 		}
 		return zero
 	})
-	for _, c := range []struct{ name, source string }{
-		{"empty", "return 1"},
-		{"100 commands", "for i=1,100 do redis.call('HSET',KEYS[1],'field',i) end"},
-		{"1000 additions", "local n=0 for i=1,1000 do n=n+i end return n"},
-		{"finish a job", finishJob},
-	} {
-		b.Run(c.name, func(b *testing.B) {
-			e := newEngine()
-			s, err := e.Load([]byte(c.source))
-			if err != nil {
-				b.Fatal(err)
-			}
-			var out proto.Writer
+	s, err := new(Cache).Compile([]byte(w.source))
+	if err != nil {
+		tb.Fatal(err)
+	}
+	r, out := newRunner(), proto.Writer{}
+	return func() {
+		out.Buf = out.Buf[:0]
+		if r.Run(s, keys, argv, host, &out); proto.Kind(out.Buf[0]) == proto.Error {
+			tb.Fatalf("%s", out.Buf)
+		}
+	}
+}
+
+func BenchmarkRun(b *testing.B) {
+	for _, w := range workloads {
+		b.Run(w.name, func(b *testing.B) {
+			run := w.prepare(b)
 			b.ReportAllocs()
 			for b.Loop() {
-				out.Buf = out.Buf[:0]
-				e.Run(s, keys, argv, host, &out)
-			}
-			if proto.Kind(out.Buf[0]) == proto.Error {
-				b.Fatalf("%s", out.Buf)
+				run()
 			}
 		})
+	}
+}
+
+func BenchmarkNewRunner(b *testing.B) {
+	b.ReportAllocs()
+	for b.Loop() {
+		newRunner()
+	}
+}
+
+// repeated returns n copies of a format that takes their number.
+func repeated(format string, n int) string {
+	var b strings.Builder
+	for i := range n {
+		fmt.Fprintf(&b, format, i)
+	}
+	return b.String()
+}
+
+// Compiling is linear if the bytes per second are the same at each size.
+func BenchmarkCompile(b *testing.B) {
+	for _, shape := range []struct{ name, before, item, after string }{
+		{"strings", "return {", "'item %d',", "}"},
+		{"branches", "if KEYS then ", "elseif KEYS==%d then ", "end"},
+		{"functions", "local t ", "t=function() return t,%d end ", ""},
+	} {
+		for _, n := range []int{3000, 30_000, 150_000} {
+			b.Run(fmt.Sprint(n, " ", shape.name), func(b *testing.B) {
+				source := []byte(shape.before + repeated(shape.item, n) + shape.after)
+				b.SetBytes(int64(len(source)))
+				b.ReportAllocs()
+				for b.Loop() {
+					if _, err := new(Cache).Compile(source); err != nil {
+						b.Fatal(err)
+					}
+				}
+			})
+		}
 	}
 }

@@ -67,12 +67,12 @@ var (
 	testArgv = [][]byte{[]byte("10"), []byte(""), []byte("a\x00b")}
 )
 
-func newEngine() *Engine { return New(slog.New(slog.DiscardHandler)) }
+func newRunner() *Runner { return NewRunner(slog.New(slog.DiscardHandler)) }
 
 // eval returns the encoded reply to an EVAL.
-func eval(e *Engine, source string, host Host, resp3 bool) string {
+func eval(e *Runner, source string, host Host, resp3 bool) string {
 	out := proto.Writer{RESP3: resp3}
-	if s, err := e.Load([]byte(source)); err != nil {
+	if s, err := new(Cache).Compile([]byte(source)); err != nil {
 		out.Error(err.Error())
 	} else {
 		e.Run(s, testKeys, testArgv, host, &out)

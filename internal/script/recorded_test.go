@@ -25,7 +25,7 @@ func TestScriptsAnswerAsRedisDid(t *testing.T) {
 			if *record {
 				rewrite(t, path, startReference(t).eval)
 			}
-			e := newEngine()
+			e := newRunner()
 			for _, c := range readCases(t, path) {
 				if c.isComment() {
 					continue

@@ -5,10 +5,9 @@ import (
 	"log/slog"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"sluice/internal/config"
-	"sluice/internal/script/luavm"
+	"sluice/internal/script/lua"
+	"sluice/internal/script/number"
 	"sluice/internal/version"
 	"sluice/proto"
 )
@@ -19,164 +18,158 @@ var logLevels = [...]slog.Level{slog.LevelDebug, config.LevelVerbose, slog.Level
 const replAll = 3
 
 // openRedis defines the redis library.
-func (e *Engine) openRedis() {
-	e.vm.Define("redis", luavm.Functions{
-		"call":         e.call,
-		"pcall":        e.pcall,
+func (r *Runner) openRedis() {
+	r.vm.Define("redis", lua.Natives{
+		"call":         r.call,
+		"pcall":        r.pcall,
 		"error_reply":  errorReply,
 		"status_reply": statusReply,
 		"sha1hex":      sha1hex,
-		"log":          e.writeLog,
-		"setresp":      e.setResp,
+		"log":          r.writeLog,
+		"setresp":      r.setResp,
 		"set_repl":     setRepl,
 		// A script is always logged as its effects.
-		"replicate_commands": func(L *lua.LState) int { return luavm.Return(L, lua.LTrue) },
+		"replicate_commands": func(vm *lua.VM) int { return vm.Return(lua.Bool(true)) },
 		// This is what they do in Redis outside its debugger.
-		"breakpoint": func(L *lua.LState) int { return luavm.Return(L, lua.LFalse) },
-		"debug":      func(*lua.LState) int { return 0 },
-	}, luavm.Constants{
-		"LOG_DEBUG": luavm.Int(0), "LOG_VERBOSE": luavm.Int(1), "LOG_NOTICE": luavm.Int(2), "LOG_WARNING": luavm.Int(3),
-		"REPL_NONE": luavm.Int(0), "REPL_AOF": luavm.Int(1), "REPL_SLAVE": luavm.Int(2), "REPL_REPLICA": luavm.Int(2),
-		"REPL_ALL":      luavm.Int(replAll),
-		"REDIS_VERSION": lua.LString(version.Redis), "REDIS_VERSION_NUM": luavm.Int(7<<16 | 15),
+		"breakpoint": func(vm *lua.VM) int { return vm.Return(lua.Bool(false)) },
+		"debug":      func(*lua.VM) int { return 0 },
+	}, lua.Constants{
+		"LOG_DEBUG": lua.Int(0), "LOG_VERBOSE": lua.Int(1), "LOG_NOTICE": lua.Int(2), "LOG_WARNING": lua.Int(3),
+		"REPL_NONE": lua.Int(0), "REPL_AOF": lua.Int(1), "REPL_SLAVE": lua.Int(2), "REPL_REPLICA": lua.Int(2),
+		"REPL_ALL":      lua.Int(replAll),
+		"REDIS_VERSION": lua.Constant(version.Redis), "REDIS_VERSION_NUM": lua.Int(7<<16 | 15),
 	})
 }
 
-func (e *Engine) call(L *lua.LState) int {
-	reply, failed := e.command(L)
+func (r *Runner) call(vm *lua.VM) int {
+	reply, failed := r.command(vm)
 	if failed {
-		luavm.Throw(L, reply)
+		vm.Throw(reply)
 	}
-	return luavm.Return(L, reply)
+	return vm.Return(reply)
 }
 
-func (e *Engine) pcall(L *lua.LState) int {
-	reply, _ := e.command(L)
-	return luavm.Return(L, reply)
+func (r *Runner) pcall(vm *lua.VM) int {
+	reply, _ := r.command(vm)
+	return vm.Return(reply)
 }
 
-// command has the host run the command that L's arguments spell.
-func (e *Engine) command(L *lua.LState) (reply lua.LValue, failed bool) {
-	if L.GetTop() == 0 {
-		return errorTable("ERR Please specify at least one argument for this redis lib call"), true
+// command has the host run the command that the arguments spell.
+func (r *Runner) command(vm *lua.VM) (reply lua.Value, failed bool) {
+	const exactDigits = 17
+	if vm.ArgCount() == 0 {
+		return errorTable(vm, "ERR Please specify at least one argument for this redis lib call"), true
 	}
-	// When buf grows, earlier arguments keep its old array, which stays valid.
-	args, buf := e.args[:0], e.argBytes[:0]
-	for i := range L.GetTop() {
-		start := len(buf)
-		switch v := L.Get(i + 1).(type) {
-		case lua.LString:
-			if len(buf)+len(v) > maxMessage {
-				return errorTable("ERR Lua redis lib command arguments are too long"), true
-			}
-			buf = append(buf, v...)
-		case lua.LNumber:
-			buf = luavm.AppendNumber(buf, float64(v), 17)
-		default:
-			return errorTable("ERR Lua redis lib command arguments must be strings or integers"), true
+	// When b grows, earlier arguments keep its old array, which stays valid.
+	args, b := r.args[:0], vm.NewBuilder()
+	for _, v := range vm.Args() {
+		start := b.Len()
+		if s, ok := v.AsString(); ok {
+			b.Add(s)
+		} else if f, ok := v.AsNumber(); ok {
+			b.AddNumber(f, exactDigits)
+		} else {
+			b.Discard()
+			clear(args)
+			return errorTable(vm, "ERR Lua redis lib command arguments must be strings or integers"), true
 		}
-		args = append(args, buf[start:len(buf):len(buf)])
+		args = append(args, b.Bytes()[start:b.Len():b.Len()])
 	}
-	e.args, e.argBytes = args, buf
-
-	// A script that has been killed must not go on to write.
-	e.vm.Poll(L)
-	encoded := e.host.Call(args, e.resp3)
-	kind := proto.Kind(encoded[0])
-	// A status becomes a table with a field, which is dear and seldom wanted.
-	if kind == proto.Status && luavm.ResultsDropped(L) {
-		return lua.LNil, false
-	}
-	r := replyReader{L: L, encoded: encoded}
-	return r.value(), kind == proto.Error
+	vm.Poll() // A script that has been killed must not go on to write.
+	reader := replyReader{vm, r.host.Call(args, r.resp3)}
+	failed = proto.Kind(reader.encoded[0]) == proto.Error
+	clear(args)
+	r.args = args
+	b.Discard()
+	return reader.value(), failed
 }
 
 // field returns a table with one field.
-func field(name string, v lua.LValue) *lua.LTable {
-	t := luavm.NewTable(0, 1)
-	t.RawSetString(name, v)
-	return t
+func field(vm *lua.VM, name, v lua.Value) lua.Value {
+	t := vm.NewTable(0, 1)
+	vm.Set(t, name, v)
+	return t.Value()
 }
 
 // errorTable returns an error reply. A lone word is given the code ERR.
-func errorTable(text string) *lua.LTable {
+func errorTable(vm *lua.VM, text string) lua.Value {
 	code, message, ok := strings.Cut(text, " ")
 	if !ok {
 		code, message = "ERR", text
 	}
-	return field("err", lua.LString(code+" "+strings.Trim(message, "\r\n")))
+	return field(vm, errField, vm.NewString(code+" "+strings.Trim(message, "\r\n")))
 }
 
-func throw(L *lua.LState, message string) { luavm.Throw(L, errorTable("ERR "+message)) }
+func throw(vm *lua.VM, message string) { vm.Throw(errorTable(vm, "ERR "+message)) }
 
 const wantOneString = "ERR wrong number or type of arguments"
 
-func errorReply(L *lua.LState) int {
-	text, ok := L.Get(1).(lua.LString)
-	if !ok || L.GetTop() != 1 {
+func errorReply(vm *lua.VM) int {
+	text, ok := vm.Arg(1).AsString()
+	if !ok || vm.ArgCount() != 1 {
 		text = wantOneString
 	}
-	return luavm.Return(L, errorTable(strings.TrimPrefix(string(text), "-")))
+	return vm.Return(errorTable(vm, strings.TrimPrefix(text, "-")))
 }
 
-func statusReply(L *lua.LState) int {
-	if L.Get(1).Type() != lua.LTString || L.GetTop() != 1 {
-		return luavm.Return(L, errorTable(wantOneString))
+func statusReply(vm *lua.VM) int {
+	if !vm.Arg(1).IsString() || vm.ArgCount() != 1 {
+		return vm.Return(errorTable(vm, wantOneString))
 	}
-	return luavm.Return(L, field("ok", L.Get(1)))
+	return vm.Return(field(vm, okField, vm.Arg(1)))
 }
 
-func sha1hex(L *lua.LState) int {
-	if L.GetTop() != 1 {
-		throw(L, "wrong number of arguments")
+func sha1hex(vm *lua.VM) int {
+	if vm.ArgCount() != 1 {
+		throw(vm, "wrong number of arguments")
 	}
-	text, _ := luavm.ToString(L.Get(1))
+	text, _ := vm.Arg(1).ToString()
 	sum := digestOf([]byte(text))
-	return luavm.ReturnString(L, string(sum[:]))
+	return vm.Return(vm.NewStringFromBytes(sum[:]))
 }
 
-func (e *Engine) writeLog(L *lua.LState) int {
-	level, ok := luavm.ToNumber(L.Get(1))
+func (r *Runner) writeLog(vm *lua.VM) int {
+	level, ok := vm.Arg(1).ToNumber()
 	switch {
-	case L.GetTop() < 2:
-		throw(L, "redis.log() requires two arguments or more.")
+	case vm.ArgCount() < 2:
+		throw(vm, "redis.log() requires two arguments or more.")
 	case !ok:
-		throw(L, "First argument must be a number (log level).")
-	case uint64(luavm.Truncate(level)) >= uint64(len(logLevels)):
-		throw(L, "Invalid debug level.")
+		throw(vm, "First argument must be a number (log level).")
+	case uint64(number.Truncate(level)) >= uint64(len(logLevels)):
+		throw(vm, "Invalid debug level.")
 	}
 	const maxText = 1024
-	var words []string
-	for i := 2; i <= L.GetTop(); i++ {
-		if word, ok := luavm.ToString(L.Get(i)); ok {
-			words = append(words, word[:min(len(word), maxText)])
+	var text []byte
+	for _, v := range vm.Args()[1:] {
+		if word, ok := v.ToString(); ok && len(text) <= maxText {
+			text = append(append(text, word[:min(len(word), maxText)]...), ' ')
 		}
 	}
-	text := strings.Join(words, " ")
-	e.log.Log(context.Background(), logLevels[int(level)], "script log", "text", text[:min(len(text), maxText)])
+	text = text[:min(max(len(text)-1, 0), maxText)]
+	r.log.Log(context.Background(), logLevels[int(level)], "script log", "text", string(text))
 	return 0
 }
 
-func (e *Engine) setResp(L *lua.LState) int {
-	if L.GetTop() != 1 {
-		throw(L, "redis.setresp() requires one argument.")
+func (r *Runner) setResp(vm *lua.VM) int {
+	if vm.ArgCount() != 1 {
+		throw(vm, "redis.setresp() requires one argument.")
 	}
-	number, _ := luavm.ToNumber(L.Get(1))
-	version := luavm.Truncate(number)
+	asked, _ := vm.Arg(1).ToNumber()
+	version := number.Truncate(asked)
 	if version != 2 && version != 3 {
-		throw(L, "RESP version must be 2 or 3.")
+		throw(vm, "RESP version must be 2 or 3.")
 	}
-	e.resp3 = version == 3
+	r.resp3 = version == 3
 	return 0
 }
 
 // setRepl only checks its argument: every write is logged.
-func setRepl(L *lua.LState) int {
-	if L.GetTop() != 1 {
-		throw(L, "redis.set_repl() requires two arguments.")
+func setRepl(vm *lua.VM) int {
+	if vm.ArgCount() != 1 {
+		throw(vm, "redis.set_repl() requires two arguments.")
 	}
-	if flags, _ := luavm.ToNumber(L.Get(1)); luavm.Truncate(flags)&^replAll != 0 {
-		throw(L, "Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.")
+	if flags, _ := vm.Arg(1).ToNumber(); number.Truncate(flags)&^replAll != 0 {
+		throw(vm, "Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.")
 	}
 	return 0
 }

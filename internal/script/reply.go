@@ -1,205 +1,214 @@
 package script
 
 import (
-	"errors"
+	"bytes"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"sluice/internal/script/luavm"
+	"sluice/internal/script/lua"
+	"sluice/internal/script/number"
 	"sluice/proto"
 )
 
-const (
-	// maxMessage bounds the bytes of a script's reply, and of one command's
-	// arguments. Either can repeat a long string any number of times.
-	maxMessage = 256 << 20
-	// maxReplyDepth bounds the nesting of a script's reply.
-	maxReplyDepth = 1000
+// maxReplyDepth bounds the nesting of a script's reply.
+const maxReplyDepth = 1000
+
+// The fields by which a table stands for a reply other than an array.
+var (
+	okField, errField, mapField, setField = lua.Constant("ok"), lua.Constant("err"), lua.Constant("map"), lua.Constant("set")
+	doubleField, bigNumberField           = lua.Constant("double"), lua.Constant("big_number")
+
+	verbatimField, formatField, stringField = lua.Constant("verbatim_string"), lua.Constant("format"), lua.Constant("string")
 )
 
 // A replyReader turns a command's encoded reply into a Lua value.
 type replyReader struct {
-	L       *lua.LState
+	vm      *lua.VM
 	encoded []byte // what is still unread
 }
 
-func (r *replyReader) value() lua.LValue {
+func (r *replyReader) value() lua.Value {
+	vm := r.vm
 	token, n, err := proto.NextToken(r.encoded)
 	if err != nil || n == 0 {
-		throw(r.L, "the command's reply is malformed")
+		throw(vm, "the command's reply is malformed")
 	}
 	r.encoded = r.encoded[n:]
 	if token.Kind == proto.Null {
-		return lua.LNil
+		return lua.Nil
 	}
 	if token.IsNull() {
-		return lua.LFalse
+		return lua.Bool(false)
 	}
 	switch count := int(token.Int); token.Kind {
 	case proto.Integer:
-		return luavm.Int(count)
+		return lua.Int(count)
 	case proto.Boolean:
-		return lua.LBool(count != 0)
+		return lua.Bool(count != 0)
 	case proto.Status:
-		return field("ok", lua.LString(token.Text))
+		return field(vm, okField, vm.NewStringFromBytes(token.Text))
 	case proto.Error:
-		return errorTable(string(token.Text))
+		return errorTable(vm, string(token.Text))
 	case proto.BigNumber:
-		return field("big_number", lua.LString(token.Text))
+		return field(vm, bigNumberField, vm.NewStringFromBytes(token.Text))
 	case proto.Double:
-		f, _ := luavm.ParseNumber(string(token.Text))
-		return field("double", lua.LNumber(f))
+		f, _ := number.Parse(string(token.Text))
+		return field(vm, doubleField, lua.Number(f))
 	case proto.Verbatim:
-		format, text, _ := strings.Cut(string(token.Text), ":")
-		t := field("string", lua.LString(text))
-		t.RawSetString("format", lua.LString(format))
-		return field("verbatim_string", t)
+		format, text, _ := bytes.Cut(token.Text, []byte(":"))
+		verbatim := field(vm, stringField, vm.NewStringFromBytes(text))
+		vm.Set(verbatim.AsTable(), formatField, vm.NewStringFromBytes(format))
+		return field(vm, verbatimField, verbatim)
 	case proto.Array, proto.Push:
-		t := luavm.NewTable(count, 0)
-		for i := range count {
-			t.RawSetInt(i+1, r.value())
-		}
-		return t
+		return r.array(count)
 	case proto.Map:
-		t := luavm.NewTable(0, count)
-		for range count {
-			key := r.value()
-			r.L.RawSet(t, key, r.value())
-		}
-		return field("map", t)
+		return field(vm, mapField, r.entries(count, true))
 	case proto.Set:
-		t := luavm.NewTable(0, count)
-		for range count {
-			r.L.RawSet(t, r.value(), lua.LTrue)
-		}
-		return field("set", t)
+		return field(vm, setField, r.entries(count, false))
 	default:
-		return lua.LString(token.Text)
+		return vm.NewStringFromBytes(token.Text)
 	}
 }
 
-var (
-	errTooDeep = errors.New("ERR reached lua stack limit")
-	errTooLong = errors.New("ERR the script's reply is too long")
-	errKilled  = errors.New(killed)
-)
-
-// writeReply writes a script's result, or else one error in its place.
-func (e *Engine) writeReply(out *proto.Writer, result lua.LValue) {
-	start := out.Mark()
-	w := replyWriter{Engine: e, out: out, limit: len(out.Buf) + maxMessage}
-	if err := w.value(result, 0); err != nil {
-		out.Rewind(start)
-		out.Error(err.Error())
+// array, like entries, keeps its table on the stack, where it counts as in use.
+func (r *replyReader) array(count int) lua.Value {
+	t := r.vm.NewTable(count, 0)
+	r.vm.Push(t.Value())
+	for i := range count {
+		r.vm.SetAt(t, i+1, r.value())
 	}
+	return r.vm.Pop()
+}
+
+// entries reads a map, or a set as the keys of a table.
+func (r *replyReader) entries(count int, isMap bool) lua.Value {
+	t := r.vm.NewTable(0, count)
+	r.vm.Push(t.Value())
+	for range count {
+		key, value := r.value(), lua.Bool(true)
+		if isMap {
+			value = r.value()
+		}
+		r.vm.Set(t, key, value)
+	}
+	return r.vm.Pop()
+}
+
+// writeReply writes a script's result. If it raises an error, it has written part.
+func (r *Runner) writeReply(out *proto.Writer, result lua.Value) {
+	w := replyWriter{r.vm, out, r.resp3, len(out.Buf)}
+	r.vm.Push(result)
+	w.value(result, 0)
 }
 
 // A replyWriter turns a Lua value into a reply. It runs no metamethods.
 type replyWriter struct {
-	*Engine
-	out   *proto.Writer
-	limit int // on len(out.Buf)
+	vm      *lua.VM
+	out     *proto.Writer
+	resp3   bool // chosen by redis.setresp
+	charged int  // how much of out.Buf is accounted for
 }
 
-func (w *replyWriter) value(v lua.LValue, depth int) error {
-	switch v := v.(type) {
-	case lua.LString:
-		if len(w.out.Buf)+len(v) > w.limit {
-			return errTooLong
-		}
-		w.out.BulkString(string(v))
-	case lua.LNumber:
-		w.out.Int64(luavm.Truncate(float64(v)))
-	case lua.LBool:
+// expect charges the script for what has been written, and for n bytes to come.
+// A small value can make a huge reply, by using a table or a string many times.
+func (w *replyWriter) expect(n int) {
+	if size := len(w.out.Buf) + n; size > w.charged {
+		w.vm.Keep(size - w.charged)
+		w.charged = size
+	}
+}
+
+// text returns a field of t if that is a string, which is about to be written.
+func (w *replyWriter) text(t *lua.Table, name lua.Value) (string, bool) {
+	s, ok := t.Get(name).AsString()
+	w.expect(len(s))
+	return s, ok
+}
+
+func (w *replyWriter) value(v lua.Value, depth int) {
+	switch v.Kind() {
+	case lua.KindString:
+		s, _ := v.AsString()
+		w.expect(len(s))
+		w.out.BulkString(s)
+	case lua.KindNumber:
+		f, _ := v.AsNumber()
+		w.out.Int64(number.Truncate(f))
+	case lua.KindBool:
 		if w.resp3 {
-			w.out.Bool(bool(v))
-		} else if v {
+			w.out.Bool(v.IsTrue())
+		} else if v.IsTrue() {
 			w.out.Int(1)
 		} else {
 			w.out.Null()
 		}
-	case *lua.LTable:
-		return w.table(v, depth+1)
+	case lua.KindTable:
+		w.table(v.AsTable(), depth+1)
 	default:
 		w.out.Null()
 	}
-	return nil
 }
 
-func (w *replyWriter) table(t *lua.LTable, depth int) error {
-	switch {
-	case depth > maxReplyDepth:
-		return errTooDeep
-	case len(w.out.Buf) > w.limit:
-		return errTooLong
-	case w.vm.Interrupted():
-		return errKilled
-	case w.scalar(t):
-		return nil
+func (w *replyWriter) table(t *lua.Table, depth int) {
+	if depth > maxReplyDepth {
+		w.vm.Throw(lua.Constant("reached lua stack limit"))
 	}
-	if entries, ok := t.RawGetString("map").(*lua.LTable); ok {
-		return w.entries(entries, true, depth)
+	w.vm.Poll()
+	if w.expect(0); t.HasFields() && (w.scalar(t) || w.collection(t, depth)) {
+		return
 	}
-	if members, ok := t.RawGetString("set").(*lua.LTable); ok {
-		return w.entries(members, false, depth)
-	}
-	n := 0
-	for luavm.At(t, n+1) != lua.LNil {
-		n++
-	}
-	w.out.Array(n)
-	for i := range n {
-		if err := w.value(luavm.At(t, i+1), depth); err != nil {
-			return err
+	elements := t.Elements()
+	for i, v := range elements {
+		if v.IsNil() {
+			elements = elements[:i]
+			break
 		}
 	}
-	return nil
+	w.out.Array(len(elements))
+	for _, v := range elements {
+		w.value(v, depth)
+	}
 }
 
 var oneLine = strings.NewReplacer("\r", " ", "\n", " ")
 
 // scalar writes t if it stands for a reply that has no elements.
-func (w *replyWriter) scalar(t *lua.LTable) bool {
-	if text, ok := t.RawGetString("err").(lua.LString); ok {
-		w.out.Error(string(text))
-	} else if text, ok := t.RawGetString("ok").(lua.LString); ok {
-		w.out.Status(string(text))
-	} else if f, ok := t.RawGetString("double").(lua.LNumber); ok {
-		w.out.Double(float64(f))
-	} else if digits, ok := t.RawGetString("big_number").(lua.LString); ok {
-		w.out.BigNumber(oneLine.Replace(string(digits)))
-	} else if verbatim, ok := t.RawGetString("verbatim_string").(*lua.LTable); ok {
-		format, hasFormat := verbatim.RawGetString("format").(lua.LString)
-		text, hasText := verbatim.RawGetString("string").(lua.LString)
+func (w *replyWriter) scalar(t *lua.Table) bool {
+	if text, ok := w.text(t, errField); ok {
+		w.out.Error(text)
+	} else if text, ok := w.text(t, okField); ok {
+		w.out.Status(text)
+	} else if f, ok := t.Get(doubleField).AsNumber(); ok {
+		w.out.Double(f)
+	} else if digits, ok := w.text(t, bigNumberField); ok {
+		w.out.BigNumber(oneLine.Replace(digits))
+	} else if verbatim := t.Get(verbatimField).AsTable(); verbatim != nil {
+		format, hasFormat := verbatim.Get(formatField).AsString()
+		text, hasText := w.text(verbatim, stringField)
 		if !hasFormat || !hasText {
 			return false
 		}
-		w.out.Verbatim(string(format + "   ")[:3], string(text))
+		w.out.Verbatim((format[:min(len(format), 3)] + "   ")[:3], text)
 	} else {
 		return false
 	}
 	return true
 }
 
-// entries writes t as a map, or its keys as a set.
-func (w *replyWriter) entries(t *lua.LTable, isMap bool, depth int) error {
-	t = w.vm.Contents(t)
-	n := 0
-	t.ForEach(func(_, _ lua.LValue) { n++ })
-	if isMap {
-		w.out.Map(n)
+// collection writes t if it stands for a map or a set.
+func (w *replyWriter) collection(t *lua.Table, depth int) bool {
+	if entries := t.Get(mapField).AsTable(); entries != nil {
+		w.out.Map(entries.Count())
+		for key, value := range entries.All {
+			w.value(key, depth)
+			w.value(value, depth)
+		}
+	} else if members := t.Get(setField).AsTable(); members != nil {
+		w.out.Set(members.Count())
+		for member := range members.All {
+			w.value(member, depth)
+		}
 	} else {
-		w.out.Set(n)
+		return false
 	}
-	for key, value := t.Next(lua.LNil); key != lua.LNil; key, value = t.Next(key) {
-		err := w.value(key, depth)
-		if err == nil && isMap {
-			err = w.value(value, depth)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+	return true
 }

@@ -1,7 +1,7 @@
 // Package pattern matches the patterns of Lua 5.1 against strings of bytes.
 //
 // Matching backtracks, so it can take exponential time. It never recurses
-// deeply, and it can be abandoned at any moment through Matcher.Poll.
+// deeply, and it can be abandoned at any moment through Matcher.Poller.
 package pattern
 
 import "strings"
@@ -9,7 +9,7 @@ import "strings"
 const (
 	maxCaptures = 32
 	maxDepth    = 5000
-	pollEvery   = 256 // steps
+	pollEvery   = 1024 // steps, each of about one byte
 
 	// Values of Capture.End that are not offsets.
 	unfinished = -1
@@ -33,8 +33,8 @@ type Matcher struct {
 	Subject string
 	// Pattern has no anchor at its start: a "^" there is an ordinary byte.
 	Pattern string
-	// Poll is called now and then, and may panic to abandon the match.
-	Poll func()
+	// Poller is polled now and then, and may panic to abandon the match.
+	Poller interface{ Poll() }
 
 	captures     [maxCaptures]Capture
 	count        int
@@ -72,6 +72,14 @@ func (m *Matcher) fail(reason Error) int {
 	return 0
 }
 
+// spend counts work, and polls after enough of it.
+func (m *Matcher) spend(steps int) {
+	if m.steps += steps; m.steps >= pollEvery {
+		m.steps = 0
+		m.Poller.Poll()
+	}
+}
+
 // match matches Pattern[p:] at Subject[s:].
 func (m *Matcher) match(s, p int) int {
 	if m.depth++; m.depth > maxDepth {
@@ -84,9 +92,7 @@ func (m *Matcher) match(s, p int) int {
 
 func (m *Matcher) sequence(s, p int) int {
 	for s != noMatch && m.err == nil && p < len(m.Pattern) {
-		if m.steps++; m.steps%pollEvery == 0 {
-			m.Poll()
-		}
+		m.spend(1)
 		switch rest := m.Pattern[p:]; {
 		case strings.HasPrefix(rest, "()"):
 			return m.open(s, p+2, position)
@@ -137,9 +143,7 @@ func (m *Matcher) repeat(s int, item string, quantifier byte, p int) int {
 		least = 1
 	}
 	for (quantifier != '?' || n == 0) && m.accepts(item, s+n) {
-		if n++; n%pollEvery == 0 {
-			m.Poll()
-		}
+		n++
 	}
 	for ; n >= least; n-- {
 		if end := m.match(s+n, p); end != noMatch || m.err != nil {
@@ -184,8 +188,8 @@ func (m *Matcher) balanced(s int, pair string) int {
 	if s == len(m.Subject) || m.Subject[s] != pair[0] {
 		return noMatch
 	}
-	m.Poll()
 	for i, open := s+1, 1; i < len(m.Subject); i++ {
+		m.spend(1)
 		switch m.Subject[i] {
 		case pair[1]:
 			if open--; open == 0 {
@@ -204,6 +208,7 @@ func (m *Matcher) frontier(s, p int) (int, int) {
 		return m.fail("missing '[' after '%f' in pattern"), p
 	}
 	set := m.item(p)
+	m.spend(len(set))
 	var before, after byte
 	if s > 0 {
 		before = m.Subject[s-1]
@@ -222,6 +227,7 @@ func (m *Matcher) backReference(s, i int) int {
 		return m.fail("invalid capture index")
 	}
 	c := m.captures[i]
+	m.spend(max(c.End-c.Start, 0))
 	if c.IsPosition() || !strings.HasPrefix(m.Subject[s:], m.Subject[c.Start:c.End]) {
 		return noMatch
 	}
@@ -257,7 +263,7 @@ func (m *Matcher) item(p int) string {
 
 // accepts reports whether the subject has a byte at s that item stands for.
 func (m *Matcher) accepts(item string, s int) bool {
-	if s >= len(m.Subject) {
+	if m.spend(len(item)); s >= len(m.Subject) {
 		return false
 	}
 	switch c := m.Subject[s]; item[0] {
