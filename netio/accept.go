@@ -25,8 +25,7 @@ const (
 // [Network.StopAccepting] closes it.
 func (n *Network) Serve(l net.Listener, secure *tls.Config) {
 	if secure != nil {
-		secure = secure.Clone()
-		secure.DynamicRecordSizingDisabled = true // see tlsRecordSize
+		secure = withWholeRecords(secure)
 	}
 	n.listeners = append(n.listeners, l)
 	n.accepting.Go(func() {
@@ -49,6 +48,22 @@ func (n *Network) Serve(l net.Listener, secure *tls.Config) {
 	})
 }
 
+// withWholeRecords returns a copy of config that fills its records; see tlsRecordSize.
+func withWholeRecords(config *tls.Config) *tls.Config {
+	config = config.Clone()
+	config.DynamicRecordSizingDisabled = true
+	if choose := config.GetConfigForClient; choose != nil {
+		config.GetConfigForClient = func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+			chosen, err := choose(hello)
+			if chosen != nil {
+				chosen = withWholeRecords(chosen)
+			}
+			return chosen, err
+		}
+	}
+	return config
+}
+
 func (n *Network) admit(socket net.Conn, secure *tls.Config) {
 	settings := n.Settings.Current()
 	refusal := ""
@@ -63,7 +78,9 @@ func (n *Network) admit(socket net.Conn, secure *tls.Config) {
 	}
 	keepAlive(socket, settings.TCPKeepAlive)
 
-	c := n.leastLoaded().newConn(peerOf(socket))
+	peer := peerOf(socket)
+	peer.ID = n.Sessions.NextID() // here, so that ids follow the order of arrival
+	c := n.leastLoaded().newConn(peer)
 	if secure != nil {
 		n.background.Go(func() { n.serveTLS(c, socket, secure) })
 		return
@@ -108,7 +125,7 @@ func (n *Network) serveTLS(c *conn, socket net.Conn, config *tls.Config) {
 		return
 	}
 	c.wire = w
-	c.loop.do(c.open)
+	c.loop.do(func() { c.open(w.fd) })
 	w.read()
 }
 

@@ -1,6 +1,7 @@
 package netio_test
 
 import (
+	"fmt"
 	"net"
 	"sync/atomic"
 	"testing"
@@ -42,7 +43,8 @@ func TestARushOfClientsIsTakenInDuringOneRound(t *testing.T) {
 	}
 	harness.WaitUntil(t, "all are accepted", func() bool { return listener.accepted.Load() == before+rush })
 	stall.Release()
-	for _, c := range clients {
-		c.Expect(":...")
+	first := clients[0].Receive().Int()
+	for i, c := range clients[1:] {
+		c.Expect(fmt.Sprint(":", first+1+i))
 	}
 }

@@ -24,7 +24,7 @@ func (b *backlog) bytes() []byte {
 
 func (b *backlog) len() int { return len(b.bytes()) }
 
-func (b *backlog) add(pool *bytebufferpool.Pool, data []byte) {
+func (b *backlog) add(pool *output.Pool, data []byte) {
 	if len(data) == 0 {
 		return
 	}
@@ -53,16 +53,16 @@ func grown(kept, need int) int {
 	return 1<<bits.Len(uint(max(need, kept+kept/2)-slack-1)) + slack
 }
 
-func (b *backlog) consume(pool *bytebufferpool.Pool, n int) {
+func (b *backlog) consume(pool *output.Pool, n int) {
 	if b.start += n; b.buffer == nil || b.start < len(b.buffer.B) {
 		return
 	}
-	output.Recycle(pool, b.buffer, b.buffer.B)
+	pool.Put(b.buffer, b.buffer.B)
 	*b = backlog{}
 }
 
 // take moves all of other to the end of b.
-func (b *backlog) take(pool *bytebufferpool.Pool, other *backlog) {
+func (b *backlog) take(pool *output.Pool, other *backlog) {
 	if b.buffer == nil {
 		*b, *other = *other, backlog{}
 		return

@@ -63,8 +63,9 @@ type conn struct {
 	idleSince time.Time
 }
 
-func (c *conn) open() {
+func (c *conn) open(fd int) {
 	c.session = c.loop.network.Sessions.NewSession(c, c.peer, &c.loop.pool)
+	c.session.ShowDescriptor(fd)
 	c.loop.conns[c] = struct{}{}
 	c.active = true
 }
@@ -72,6 +73,7 @@ func (c *conn) open() {
 // receive takes bytes that are only valid during the call. Usually it runs them
 // where they are.
 func (c *conn) receive(data []byte) {
+	c.loop.runner.CountRead()
 	c.active = true
 	switch {
 	case c.closed:

@@ -10,9 +10,9 @@ import (
 	"sync/atomic"
 
 	"github.com/panjf2000/gnet/v2"
-	"github.com/valyala/bytebufferpool"
 
 	"sluice/internal/session"
+	"sluice/internal/session/output"
 	"sluice/shard"
 )
 
@@ -25,8 +25,8 @@ type loop struct {
 	client  *gnet.Client
 	tx      *shard.Tx
 	runner  *session.Runner
-	pool    bytebufferpool.Pool // for any goroutine
-	load    atomic.Int64        // connections given to the loop; likewise
+	pool    output.Pool  // for any goroutine
+	load    atomic.Int64 // connections given to the loop; likewise
 	conns   map[*conn]struct{}
 
 	waker *waker

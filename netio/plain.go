@@ -38,7 +38,9 @@ func (w *plainWire) attach(socket gnet.Conn) bool {
 	}
 	w.socket, w.fd = socket, socket.Fd()
 	if c.session == nil {
-		c.open()
+		c.open(w.fd)
+	} else {
+		c.session.ShowDescriptor(w.fd)
 	}
 	w.dropIdleSpare()
 	return true

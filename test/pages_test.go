@@ -93,6 +93,16 @@ func TestAValueIsPagedOnceItHasPassedRedissThresholds(t *testing.T) {
 	}
 }
 
+func TestZSCANSpellsAScoreAsRedisStoresIt(t *testing.T) {
+	c := startOrRedis(t).Dial(t)
+	c.Check(":5", "ZADD", "z", "-4611686018427387904", "a", "0.1", "b", "1e17", "c", "4611686018427388928", "d", "inf", "e")
+	c.Check(`["0" ["a" "-4611686018427387904" "b" "0.10000000000000001" "c" "100000000000000000" "d" "4.6116860184273889e+18" "e" "inf"]]`,
+		"ZSCAN", "z", 0)
+	c.Check(`"1e+17"`, "ZSCORE", "z", "c")
+	c.Check(":1", "ZADD", "z", 0, strings.Repeat("x", 65))
+	c.Check(`["0" ["c" "1e+17"]]`, "ZSCAN", "z", 0, "MATCH", "c", "COUNT", 100)
+}
+
 func TestApproximateTrimsKeepWhatRedisKeeps(t *testing.T) {
 	c := startOrRedis(t).Dial(t)
 	for name, tc := range map[string]struct {

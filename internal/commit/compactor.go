@@ -17,8 +17,10 @@ const retryPause = 10 * time.Second
 // CompactionStatus describes compaction, for INFO and metrics.
 type CompactionStatus struct {
 	Compacting         bool
-	Scheduled          bool   // another is to follow
-	Compactions        uint64 // that succeeded
+	Scheduled          bool      // another is to follow
+	Compactions        uint64    // that succeeded
+	Failures           uint64    // since the latest success
+	Began              time.Time // of the one that is running; zero if none is
 	LastCompactionErr  error
 	LastCompactionTook time.Duration
 	LastSave           time.Time // of the latest success, or start-up
@@ -75,6 +77,9 @@ func (c *Compactor) Status() CompactionStatus {
 	status := c.outcome
 	status.Compacting = c.busy.Load()
 	status.Scheduled = len(c.serving) > 0 && len(c.queued) > 0
+	if c.serving != nil {
+		status.Began = c.started
+	}
 	return status
 }
 
@@ -144,9 +149,9 @@ func (c *Compactor) End(err error) {
 	c.cancel, c.serving, c.ended = nil, nil, time.Now()
 	took := c.ended.Sub(c.started)
 	c.outcome.LastCompactionErr, c.outcome.LastCompactionTook = err, took
-	if err == nil {
+	if c.outcome.Failures++; err == nil {
 		c.outcome.Compactions++
-		c.outcome.LastSave = c.ended
+		c.outcome.LastSave, c.outcome.Failures = c.ended, 0
 	}
 	c.busy.Store(len(c.queued) > 0)
 	c.mu.Unlock()

@@ -46,19 +46,16 @@ func (l *Live) OnChange(hook func(next *Settings) error) {
 // Get answers CONFIG GET: each setting that matches any of the glob patterns,
 // once, whatever the case.
 func (l *Live) Get(patterns ...string) []Pair {
-	s := l.Current()
 	var pairs []Pair
-	for _, def := range table {
-		for _, name := range def.names() {
-			i := slices.IndexFunc(patterns, func(pattern string) bool { return glob.MatchFold(pattern, name) })
-			if i < 0 {
-				continue
-			}
-			if strings.EqualFold(patterns[i], name) {
-				name = patterns[i] // as in Redis, an exact name comes back as it was asked for
-			}
-			pairs = append(pairs, Pair{name, def.format(s)})
+	for _, p := range l.Current().reported() {
+		i := slices.IndexFunc(patterns, func(pattern string) bool { return glob.MatchFold(pattern, p.Name) })
+		if i < 0 {
+			continue
 		}
+		if strings.EqualFold(patterns[i], p.Name) {
+			p.Name = patterns[i] // as in Redis, an exact name comes back as it was asked for
+		}
+		pairs = append(pairs, p)
 	}
 	return pairs
 }

@@ -22,7 +22,8 @@ func TestGetAnswersWhatToolsAsk(t *testing.T) {
 	l := NewLive(mustLoad(t))
 	for patterns, want := range map[string][]Pair{
 		"save appendonly":            pairsOf("appendonly", "yes", "save", "3600 1 300 100 60 10000"),
-		"MAXMEM* maxmemory-p?licy":   pairsOf("maxmemory", "0", "maxmemory-policy", "noeviction"),
+		"MAXMEM* maxmemory-p?licy":   pairsOf("maxmemory", "0", "maxmemory-policy", "noeviction", "maxmemory-clients", "0"),
+		"cluster-enabled rename-*":   pairsOf("cluster-enabled", "no"),
 		"Databases":                  pairsOf("Databases", "16"),
 		"lua-time-limit":             pairsOf("lua-time-limit", "5000"),
 		"client-output-buffer-limit": pairsOf("client-output-buffer-limit", "normal 0 0 0 slave 0 0 0 pubsub 33554432 8388608 60"),
@@ -40,7 +41,7 @@ func TestWhatGetReportsCanBeSetAgain(t *testing.T) {
 	again := Default()
 	again.File, again.Ignored = s.File, s.Ignored
 	for _, p := range NewLive(s).Get("*") {
-		if def, _ := lookup(p.Name); p.Name != "requirepass-file" {
+		if def, ok := lookup(p.Name); ok && p.Name != "requirepass-file" {
 			if err := def.set(again, []string{p.Value}); err != nil {
 				t.Errorf("%s %q: %v", p.Name, p.Value, err)
 			}
@@ -129,4 +130,14 @@ func TestConcurrentSetsLoseNoChange(t *testing.T) {
 		})
 	}
 	wg.Wait()
+}
+
+func TestEachDirectiveIsReportedOnce(t *testing.T) {
+	seen := map[string]bool{}
+	for _, p := range NewLive(Default()).Get("*") {
+		if seen[p.Name] || !slices.Contains(directiveNames(), p.Name) {
+			t.Errorf("%s is reported twice, or is no directive", p.Name)
+		}
+		seen[p.Name] = true
+	}
 }

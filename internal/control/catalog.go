@@ -20,7 +20,7 @@ var catalogCommands = []session.Spec{
 
 // publicCommands returns the commands that are not subcommands.
 func publicCommands(t *session.Table) []*session.Command {
-	return slices.DeleteFunc(slices.Clone(t.All()), func(c *session.Command) bool {
+	return slices.DeleteFunc(t.Callable(), func(c *session.Command) bool {
 		return c.Flags.Has(command.Hidden) || strings.Contains(c.Name, "|")
 	})
 }
@@ -31,7 +31,7 @@ func namedCommands(c *session.Call) (named []*session.Command) {
 	if len(c.Args) <= 2 {
 		return publicCommands(c.Service().Table())
 	}
-	table := c.Service().Table().All()
+	table := c.Service().Table().Callable()
 	for _, arg := range c.Args[2:] {
 		i := slices.IndexFunc(table, func(cmd *session.Command) bool { return command.Is(arg, cmd.Name) && !cmd.Flags.Has(command.Hidden) })
 		if i < 0 {
@@ -129,7 +129,7 @@ func commandList(c *session.Call) error {
 		return command.ErrSyntax
 	}
 	mark, n := c.Reply.Mark(), 0
-	for _, cmd := range c.Service().Table().All() {
+	for _, cmd := range c.Service().Table().Callable() {
 		if !cmd.Flags.Has(command.Hidden) && command.Matches(pattern, cmd.Name) {
 			c.Reply.BulkString(cmd.Name)
 			n++

@@ -35,6 +35,6 @@ func Commands(o Options) session.Group {
 	rand.Read(id[:])
 	ctl := &controller{Options: o, started: time.Now(), runID: hex.EncodeToString(id[:])}
 	return session.Group{Name: "server", Session: slices.Concat(
-		ctl.lifecycleCommands(), ctl.configCommands(), ctl.infoCommands(), slowlogCommands, catalogCommands,
+		ctl.lifecycleCommands(), ctl.configCommands(), ctl.infoCommands(), slowlogCommands, latencyCommands, catalogCommands,
 	)}
 }

@@ -2,6 +2,7 @@ package control
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"runtime"
 	"slices"
@@ -14,7 +15,6 @@ import (
 	"sluice/internal/process"
 	"sluice/internal/session"
 	"sluice/internal/version"
-	"sluice/shard"
 )
 
 // INFO holds every shard, so that its figures are those of one instant.
@@ -32,9 +32,12 @@ var infoSections = []struct {
 	{"Memory", true, (*report).writeMemory},
 	{"Persistence", true, (*report).writePersistence},
 	{"Stats", true, (*report).writeStats},
-	{"Replication", true, func(r *report) { r.field("role", "master"); r.field("connected_slaves", 0) }},
+	{"Replication", true, (*report).writeReplication},
 	{"CPU", true, (*report).writeCPU},
+	{"Modules", true, func(*report) {}},
 	{"Commandstats", false, (*report).writeCommandStats},
+	{"Errorstats", true, (*report).writeErrorStats},
+	{"Latencystats", false, (*report).writeLatencyStats},
 	{"Cluster", true, func(r *report) { r.field("cluster_enabled", 0) }},
 	{"Sluice", true, (*report).writeSluice},
 	{"Keyspace", true, (*report).writeKeyspace},
@@ -45,7 +48,8 @@ type report struct {
 	session.Census
 	ctl      *controller
 	settings *config.Settings
-	data     shard.Data
+	service  *session.Service
+	call     *session.Call
 	stats    session.Stats
 	text     strings.Builder
 }
@@ -55,7 +59,7 @@ func (ctl *controller) info(c *session.Call) error {
 		return slices.ContainsFunc(c.Args[1:], func(arg []byte) bool { return command.Is(arg, name) })
 	}
 	all, usual := asked("all") || asked("everything"), len(c.Args) == 1 || asked("default")
-	r := report{Census: c.Census(), ctl: ctl, settings: c.Settings, data: c.Data, stats: c.Service().Stats()}
+	r := report{Census: c.Census(), ctl: ctl, settings: c.Settings, service: c.Service(), call: c, stats: c.Service().Stats()}
 	for _, section := range infoSections {
 		if all || usual && section.usually || asked(strings.ToLower(section.title)) {
 			if r.text.Len() > 0 {
@@ -71,6 +75,18 @@ func (ctl *controller) info(c *session.Call) error {
 
 func (r *report) field(name string, value any) {
 	fmt.Fprintf(&r.text, "%s:%s\r\n", name, command.Printable(fmt.Append(nil, value)))
+}
+
+func (r *report) fieldf(name, format string, args ...any) {
+	r.field(name, fmt.Sprintf(format, args...))
+}
+
+// zeros writes the counts of things that never happen here, which programs
+// written for Redis read all the same.
+func (r *report) zeros(names string) {
+	for name := range strings.FieldsSeq(names) {
+		r.field(name, 0)
+	}
 }
 
 // bytes writes a size twice: as a number, and as Redis shows it to people.
@@ -99,35 +115,35 @@ func (r *report) writeServer() {
 	uptime := int64(time.Since(r.ctl.started).Seconds())
 	r.field("redis_version", version.Redis)
 	r.field("sluice_version", version.Version)
+	revision, modified := version.Revision()
+	r.field("redis_git_sha1", revision)
+	r.flag("redis_git_dirty", modified)
 	r.field("redis_mode", "standalone")
-	r.field("os", runtime.GOOS+" "+runtime.GOARCH)
+	r.field("os", process.SystemName())
 	r.field("arch_bits", 64)
+	r.field("monotonic_clock", "Go runtime")
+	r.field("multiplexing_api", process.Poller)
 	r.field("go_version", runtime.Version())
 	r.field("process_id", os.Getpid())
+	r.field("process_supervised", "no")
 	r.field("run_id", r.ctl.runID)
 	r.field("tcp_port", r.ctl.Port)
 	r.field("server_time_usec", time.Now().UnixMicro())
 	r.field("uptime_in_seconds", uptime)
 	r.field("uptime_in_days", uptime/(24*60*60))
+	r.field("executable", process.Executable())
 	r.field("config_file", r.settings.File)
+	r.flag("io_threads_active", r.settings.EventLoops > 1)
 }
 
 func (r *report) writeClients() {
 	r.field("connected_clients", r.stats.Connections)
 	r.field("maxclients", r.settings.MaxClients)
+	r.field("client_recent_max_input_buffer", r.Buffers.MaxInput)
+	r.field("client_recent_max_output_buffer", r.Buffers.MaxOutput)
 	r.field("blocked_clients", r.Total.Blocked)
-}
-
-func (r *report) writeMemory() {
-	r.bytes("used_memory", r.UsedMemory)
-	r.bytes("used_memory_rss", process.ResidentBytes())
-	r.bytes("used_memory_peak", r.PeakMemory)
-	r.field("used_memory_dataset", r.Total.Bytes)
-	r.bytes("used_memory_scripts", int64(r.ScriptBytes))
-	r.field("number_of_cached_scripts", r.Scripts)
-	r.bytes("maxmemory", r.settings.MaxMemory)
-	r.field("maxmemory_policy", "noeviction")
-	r.field("mem_allocator", "go")
+	r.field("clients_in_timeout_table", max(r.stats.TimedWaits, 0))
+	r.zeros("cluster_connections tracking_clients")
 }
 
 // writePersistence answers under both of Redis's names, since one compaction
@@ -137,15 +153,27 @@ func (r *report) writePersistence() {
 	if r.ctl.Log != nil {
 		log = r.ctl.Log.Status()
 	}
+	last, current := int64(-1), int64(-1)
+	if log.Compactions > 0 {
+		last = int64(log.LastCompactionTook.Seconds())
+	}
+	if !log.Began.IsZero() {
+		current = int64(time.Since(log.Began).Seconds())
+	}
 	r.field("loading", 0)
 	r.flag("rdb_bgsave_in_progress", log.Compacting)
 	r.field("rdb_last_save_time", log.LastSave.Unix())
 	r.choice("rdb_last_bgsave_status", log.LastCompactionErr == nil, "ok", "err")
+	r.field("rdb_last_bgsave_time_sec", last)
+	r.field("rdb_current_bgsave_time_sec", current)
+	r.field("rdb_saves", log.Compactions)
 	r.flag("aof_enabled", r.ctl.Log != nil)
 	r.flag("aof_rewrite_in_progress", log.Compacting)
 	r.flag("aof_rewrite_scheduled", log.Scheduled)
 	r.field("aof_rewrites", log.Compactions)
-	r.field("aof_last_rewrite_time_sec", int64(log.LastCompactionTook.Seconds()))
+	r.field("aof_rewrites_consecutive_failures", log.Failures)
+	r.field("aof_last_rewrite_time_sec", last)
+	r.field("aof_current_rewrite_time_sec", current)
 	r.choice("aof_last_bgrewrite_status", log.LastCompactionErr == nil, "ok", "err")
 	r.choice("aof_last_write_status", log.Fault == nil, "ok", "err")
 	if log.Fault != nil {
@@ -154,29 +182,62 @@ func (r *report) writePersistence() {
 	if r.ctl.Log != nil {
 		r.field("aof_current_size", log.SnapshotBytes+log.LogBytes)
 		r.field("aof_base_size", log.SnapshotBytes)
+		r.flag("aof_pending_rewrite", log.Scheduled)
 	}
+	r.field("current_fork_perc", "0.00")
+	r.zeros(`async_loading current_cow_peak current_cow_size current_cow_size_age rdb_last_cow_size aof_last_cow_size
+		module_fork_in_progress module_fork_last_cow_size`)
 }
 
 func (r *report) writeStats() {
 	r.field("total_connections_received", r.stats.Accepted)
 	r.field("total_commands_processed", r.stats.Calls)
-	r.field("instantaneous_ops_per_sec", int64(r.CallRate))
+	r.field("instantaneous_ops_per_sec", int64(r.Rates.Calls))
 	r.field("total_net_input_bytes", r.stats.BytesIn)
 	r.field("total_net_output_bytes", r.stats.BytesOut)
+	r.fieldf("instantaneous_input_kbps", "%.2f", r.Rates.BytesIn/1024)
+	r.fieldf("instantaneous_output_kbps", "%.2f", r.Rates.BytesOut/1024)
+	r.field("total_reads_processed", r.stats.Reads)
+	r.field("total_writes_processed", r.stats.Writes)
 	r.field("rejected_connections", r.stats.Refused)
 	r.field("expired_keys", r.Total.Expired)
-	r.field("evicted_keys", 0)
 	r.field("keyspace_hits", r.Total.Hits)
 	r.field("keyspace_misses", r.Total.Misses)
 	r.field("pubsub_channels", r.Channels)
 	r.field("pubsub_patterns", r.Patterns)
 	r.field("total_error_replies", r.stats.Errors)
+	r.field("expired_stale_perc", "0.00") // each key has its own timer
+	r.zeros(`evicted_keys evicted_clients total_eviction_exceeded_time current_eviction_exceeded_time
+		expired_time_cap_reached_count sync_full sync_partial_ok sync_partial_err pubsubshard_channels latest_fork_usec
+		total_forks migrate_cached_sockets slave_expires_tracked_keys active_defrag_hits active_defrag_misses
+		active_defrag_key_hits active_defrag_key_misses total_active_defrag_time current_active_defrag_time
+		unexpected_error_replies io_threaded_reads_processed io_threaded_writes_processed`)
+	r.zeros("tracking_total_keys tracking_total_items tracking_total_prefixes")
+}
+
+func (r *report) writeReplication() {
+	r.field("role", "master")
+	r.field("connected_slaves", 0)
+	r.field("master_failover_state", "no-failover")
+	r.field("master_replid", r.ctl.runID)
+	r.field("master_replid2", strings.Repeat("0", len(r.ctl.runID)))
+	r.field("master_repl_offset", 0)
+	r.field("second_repl_offset", -1)
+	r.zeros("repl_backlog_active repl_backlog_size repl_backlog_first_byte_offset repl_backlog_histlen")
+}
+
+func (r *report) writeErrorStats() {
+	for _, code := range slices.Sorted(maps.Keys(r.stats.ErrorsByCode)) {
+		r.fieldf("errorstat_"+code, "count=%d", r.stats.ErrorsByCode[code])
+	}
 }
 
 func (r *report) writeCPU() {
 	user, system := process.CPUTime()
-	r.field("used_cpu_sys", fmt.Sprintf("%.6f", system.Seconds()))
-	r.field("used_cpu_user", fmt.Sprintf("%.6f", user.Seconds()))
+	r.fieldf("used_cpu_sys", "%.6f", system.Seconds())
+	r.fieldf("used_cpu_user", "%.6f", user.Seconds())
+	r.field("used_cpu_sys_children", "0.000000") // it starts none
+	r.field("used_cpu_user_children", "0.000000")
 }
 
 func (r *report) writeCommandStats() {
@@ -205,9 +266,12 @@ func (r *report) writeSluice() {
 
 func (r *report) writeKeyspace() {
 	for db := range r.settings.Databases {
-		if keys, expires := r.data.Len(db); keys > 0 {
-			// Exporters need the third figure. In Redis too it is 0 until estimated.
-			r.field(fmt.Sprint("db", db), fmt.Sprintf("keys=%d,expires=%d,avg_ttl=0", keys, expires))
+		if keys, expires := r.call.Data.Len(db); keys > 0 {
+			var ttl int64
+			if expires > 0 {
+				ttl = r.call.MeanTTL(db)
+			}
+			r.fieldf(fmt.Sprint("db", db), "keys=%d,expires=%d,avg_ttl=%d", keys, expires, ttl)
 		}
 	}
 }

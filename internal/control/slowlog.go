@@ -12,12 +12,6 @@ var slowlogCommands = []session.Spec{
 	{Name: "slowlog|get", Arity: -2, Flags: command.Admin, Run: slowlogGet},
 	{Name: "slowlog|len", Arity: 2, Flags: command.Admin, Run: slowlogLen},
 	{Name: "slowlog|reset", Arity: 2, Flags: command.Admin, Run: slowlogReset},
-
-	// Exporters ask for these. They get what Redis says with its monitor off.
-	{Name: "latency", Arity: -2},
-	{Name: "latency|latest", Arity: 2, Flags: command.Admin | command.NoScript, Run: func(c *session.Call) error { c.Reply.Array(0); return nil }},
-	{Name: "latency|history", Arity: 3, Flags: command.Admin | command.NoScript, Run: func(c *session.Call) error { c.Reply.Array(0); return nil }},
-	{Name: "latency|histogram", Arity: -2, Flags: command.Admin | command.NoScript, Run: func(c *session.Call) error { c.Reply.Map(0); return nil }},
 }
 
 func slowlogGet(c *session.Call) (err error) {

@@ -9,6 +9,8 @@ import (
 	"runtime/metrics"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // CPUTime returns the processor time that the process has used.
@@ -28,6 +30,32 @@ func ResidentBytes() int64 {
 		}
 	}
 	return retainedBytes()
+}
+
+// HeapSizes are three measures of the runtime's memory, each within the next.
+type HeapSizes struct {
+	Allocated int64 // objects, live or not yet collected
+	Active    int64 // the spans that they lie in
+	Resident  int64 // all that is mapped and not given back
+}
+
+// Heap measures the runtime's memory.
+func Heap() HeapSizes {
+	objects := metric("/memory/classes/heap/objects:bytes")
+	return HeapSizes{objects, objects + metric("/memory/classes/heap/unused:bytes"), retainedBytes()}
+}
+
+// SystemName returns the kernel's name and release, and the kind of machine.
+func SystemName() string {
+	var name unix.Utsname
+	_ = unix.Uname(&name) // it fails only for a bad argument
+	return unix.ByteSliceToString(name.Sysname[:]) + " " + unix.ByteSliceToString(name.Release[:]) + " " + unix.ByteSliceToString(name.Machine[:])
+}
+
+// Executable returns the path of the running program, or "" if it is not known.
+func Executable() string {
+	path, _ := os.Executable()
+	return path
 }
 
 func retainedBytes() int64 {

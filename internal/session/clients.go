@@ -2,11 +2,11 @@ package session
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"sluice/internal/command"
@@ -30,20 +30,25 @@ var clientCommands = []Spec{
 type clients struct {
 	mu     sync.Mutex
 	byID   map[int64]*Session
-	lastID int64
+	lastID atomic.Int64
 }
 
 func (c *clients) add(s *Session) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.lastID++
-	s.id, c.byID[c.lastID] = c.lastID, s
+	if s.peer.ID == 0 {
+		s.peer.ID = c.lastID.Add(1)
+	}
+	c.byID[s.peer.ID] = s
 }
+
+// NextID returns an id for a [Peer], above all those before it.
+func (s *Service) NextID() int64 { return s.clients.lastID.Add(1) }
 
 func (c *clients) remove(s *Session) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	delete(c.byID, s.id)
+	delete(c.byID, s.peer.ID)
 }
 
 func (c *clients) get(id int) *Session {
@@ -54,77 +59,21 @@ func (c *clients) get(id int) *Session {
 
 // all returns the sessions, oldest first.
 func (c *clients) all() []*Session {
-	c.mu.Lock()
-	all := slices.Collect(maps.Values(c.byID))
-	c.mu.Unlock()
-	slices.SortFunc(all, func(a, b *Session) int { return cmp.Compare(a.id, b.id) })
+	all := c.unordered()
+	slices.SortFunc(all, func(a, b *Session) int { return cmp.Compare(a.peer.ID, b.peer.ID) })
 	return all
+}
+
+func (c *clients) unordered() []*Session {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.AppendSeq(make([]*Session, 0, len(c.byID)), maps.Values(c.byID))
 }
 
 func (c *clients) count() int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return len(c.byID)
-}
-
-// shown is what CLIENT LIST says of a session, as of the end of its last batch.
-type shown struct {
-	name, library, libraryVersion string
-
-	active             time.Time
-	command            *Command
-	input, output      int
-	db, queued         int32 // queued is -1 outside MULTI
-	channels, patterns int32
-	protocol           int8
-}
-
-func (s *Session) show(now time.Time, active bool, input int) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	v := &s.shown
-	if active {
-		v.active = now
-	}
-	v.command, v.input, v.output = s.lastCommand, input, s.out.Len()
-	v.db, v.queued, v.protocol = int32(s.db), -1, int8(s.protocol())
-	if s.inMulti() {
-		v.queued = int32(len(s.multi.queue))
-	}
-	if sub := s.subscriber; sub != nil {
-		v.channels, v.patterns = int32(len(sub.topics[byName])), int32(len(sub.topics[byPattern]))
-	}
-}
-
-func (s *Session) view() shown {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.shown
-}
-
-// label sets one of the texts of s.shown.
-func (s *Session) label(field *string, text []byte) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	*field = string(text)
-}
-
-// describe writes a line of CLIENT LIST.
-func (s *Session) describe(b *strings.Builder, now time.Time, blocked bool) {
-	v := s.view()
-	flags, command := "", "NULL"
-	for i, set := range [...]bool{v.channels+v.patterns > 0, v.queued >= 0, blocked, s.peer.Unix} {
-		if set {
-			flags += "PxbU"[i : i+1]
-		}
-	}
-	if v.command != nil {
-		command = v.command.Name
-	}
-	fmt.Fprintf(b, "id=%d addr=%s laddr=%s name=%s age=%d idle=%d flags=%s db=%d sub=%d psub=%d ssub=0 multi=%d "+
-		"qbuf=%d omem=%d cmd=%s user=default redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
-		s.id, s.peer.Addr, s.peer.LocalAddr, v.name, now.Sub(s.created)/time.Second, now.Sub(v.active)/time.Second,
-		cmp.Or(flags, "N"), v.db, v.channels, v.patterns, v.queued, v.input, v.output, command, v.protocol, v.library, v.libraryVersion)
 }
 
 // isToken reports whether text can stand in CLIENT LIST as it is.
@@ -135,7 +84,7 @@ func isToken(text []byte) bool {
 const errClientName command.Error = "ERR Client names cannot contain spaces, newlines or special characters."
 
 func clientID(c *Call) error {
-	c.Reply.Int64(c.session.id)
+	c.Reply.Int64(c.session.peer.ID)
 	return nil
 }
 
@@ -244,7 +193,7 @@ func parseKillFilters(c *Call) (filters []clientFilter, err error) {
 		case o.Valued("id"):
 			var id int
 			id, err = command.ParseAtLeast(o.Next(), 1, command.Error("ERR client-id should be greater than 0"))
-			filters = append(filters, func(s *Session) bool { return s.id == int64(id) })
+			filters = append(filters, func(s *Session) bool { return s.peer.ID == int64(id) })
 		case o.Valued("type"):
 			var filter clientFilter
 			filter, err = parseClientType(o.Next())

@@ -5,9 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/valyala/bytebufferpool"
-
 	"sluice/internal/config"
+	"sluice/internal/session/output"
 	"sluice/proto"
 	"sluice/shard"
 )
@@ -28,7 +27,7 @@ func newSoloClient(t *testing.T) *soloClient {
 	engine := shard.New(shard.Options{Shards: 4, Databases: 1})
 	server := NewService(Options{Engine: engine, Settings: config.NewLive(settings), Logger: slog.New(slog.DiscardHandler)})
 	c := &soloClient{t: t, runner: server.NewRunner(engine.NewTx())}
-	c.session = server.NewSession(c, Peer{}, new(bytebufferpool.Pool))
+	c.session = server.NewSession(c, Peer{}, new(output.Pool))
 	return c
 }
 

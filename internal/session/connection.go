@@ -134,7 +134,7 @@ func hello(c *Call) error {
 	}
 	w.Int(protocol)
 	w.BulkString("id")
-	w.Int64(s.id)
+	w.Int64(s.peer.ID)
 	for _, text := range [...]string{"mode", "standalone", "role", "master", "modules"} {
 		w.BulkString(text)
 	}

@@ -106,10 +106,6 @@ func (r *Runner) outOfMemory() bool {
 
 // reject answers a request that did not run. That spoils an open transaction.
 func (r *Runner) reject(s *Session, cmd *Command, err error) {
-	if cmd != nil {
-		r.stats.commands[cmd.id].rejected.Add(1)
-	}
-	r.stats.errors.Add(1)
 	text := err.Error()
 	if cmd == r.service.table.exec {
 		s.abortTransaction()
@@ -117,6 +113,7 @@ func (r *Runner) reject(s *Session, cmd *Command, err error) {
 	} else if s.inMulti() {
 		s.multi.spoiled = true
 	}
+	r.stats.countRejection(cmd, text)
 	s.out.Ungated().Error(text)
 }
 
@@ -195,8 +192,7 @@ func (r *Runner) invoke(c *Call, size int) {
 	case waits(err):
 		c.session.block(c)
 	default:
-		stats.failed.Add(1)
-		r.stats.errors.Add(1)
+		r.stats.countFailure(c.command, err.Error())
 	}
 }
 

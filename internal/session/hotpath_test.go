@@ -11,10 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/valyala/bytebufferpool"
-
 	"sluice/internal/command"
 	"sluice/internal/config"
+	"sluice/internal/session/output"
 	"sluice/proto"
 	"sluice/shard"
 )
@@ -23,7 +22,7 @@ import (
 type fakeLoop struct {
 	service *Service
 	runner  *Runner
-	pool    bytebufferpool.Pool
+	pool    output.Pool
 }
 
 func (*fakeLoop) Wake(*shard.Tx) {}

@@ -10,14 +10,13 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/valyala/bytebufferpool"
-
 	"sluice/internal/command"
 	"sluice/internal/commit"
 	"sluice/internal/config"
 	"sluice/internal/control"
 	"sluice/internal/journal/faultfs"
 	"sluice/internal/session"
+	"sluice/internal/session/output"
 	"sluice/shard"
 )
 
@@ -96,7 +95,7 @@ type loggedServer struct {
 	tx      *shard.Tx
 	service *session.Service
 	runner  *session.Runner
-	pool    bytebufferpool.Pool
+	pool    output.Pool
 }
 
 type deafLink struct{}

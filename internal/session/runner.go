@@ -79,6 +79,7 @@ func (r *Runner) Run(s *Session, input []byte) (consumed int, pause Pause) {
 		r.args = args
 		switch {
 		case err != nil:
+			r.stats.countRejection(nil, err.Error())
 			s.Fail(err.Error())
 		case size == 0:
 			return consumed, NeedInput
@@ -164,5 +165,11 @@ func (r *Runner) release() {
 	r.notify = r.notify[:0]
 }
 
-// CountSent adds bytes written to a socket to the server's figures.
-func (r *Runner) CountSent(n int) { r.stats.bytesOut.Add(uint64(n)) }
+// CountRead adds a read from a socket to the server's figures.
+func (r *Runner) CountRead() { r.stats.reads.Add(1) }
+
+// CountSent adds a write of n bytes to a socket to the server's figures.
+func (r *Runner) CountSent(n int) {
+	r.stats.writes.Add(1)
+	r.stats.bytesOut.Add(uint64(n))
+}

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"math"
 	"strings"
 	"sync"
@@ -162,7 +163,7 @@ func eval(c *Call, find func(*script.Engine, []byte) (*script.Script, error), re
 		return err
 	}
 	h, declared := &s.host, code.Flags()
-	h.outer, h.wrote = c, false
+	h.outer, h.wrote, h.lastError = c, false, ""
 	h.readOnly, h.outOfMemory = readOnly || declared.NoWrites, !declared.AllowOOM && c.runner.outOfMemory()
 	if declared.Shebang && !declared.NoWrites {
 		switch {
@@ -176,7 +177,9 @@ func eval(c *Call, find func(*script.Engine, []byte) (*script.Script, error), re
 	db := c.session.db // SELECT lasts as long as the script
 	s.begin(c.Settings.BusyReplyThreshold)
 	defer s.end()
+	start := c.Reply.Mark()
 	s.engine.Run(code, c.Args[3:3+keys], c.Args[3+keys:], h, c.Reply)
+	c.runner.stats.countScriptReply(c.command, c.Reply.Buf[start:], h.lastError)
 	c.session.db, h.outer, h.call = db, nil, Call{}
 	if cap(h.reply.Buf) > output.MaxPooled {
 		h.reply.Buf = nil
@@ -190,6 +193,7 @@ type scriptHost struct {
 	readOnly    bool
 	outOfMemory bool // when the script began
 	wrote       bool
+	lastError   string // of a command that it has called
 	call        Call
 	reply       proto.Writer
 }
@@ -197,6 +201,7 @@ type scriptHost struct {
 func (h *scriptHost) Call(args [][]byte, resp3 bool) []byte {
 	h.reply = proto.Writer{Buf: h.reply.Buf[:0], RESP3: resp3}
 	if cmd, err := h.admit(args); err != nil {
+		h.outer.runner.stats.countRejection(cmd, err.Error())
 		h.reply.Error(err.Error())
 	} else {
 		if cmd.Flags.Has(command.Write) {
@@ -205,6 +210,7 @@ func (h *scriptHost) Call(args [][]byte, resp3 bool) []byte {
 		h.call.Reply = &h.reply
 		h.outer.invokeNested(&h.call, cmd, args)
 	}
+	h.lastError = cmp.Or(errorIn(h.reply.Buf), h.lastError)
 	return h.reply.Buf
 }
 
@@ -213,21 +219,21 @@ func (h *scriptHost) admit(args [][]byte) (*Command, error) {
 	cmd, err := server.table.Resolve(args)
 	switch {
 	case cmd == nil:
-		return nil, command.Error("ERR Unknown Redis command called from script")
+		return cmd, command.Error("ERR Unknown Redis command called from script")
 	case err != nil:
-		return nil, command.Error("ERR Wrong number of args calling Redis command from script")
+		return cmd, command.Error("ERR Wrong number of args calling Redis command from script")
 	case cmd.Flags.Has(command.NoScript):
-		return nil, command.Error("ERR This Redis command is not allowed from script")
+		return cmd, command.Error("ERR This Redis command is not allowed from script")
 	case h.readOnly && (cmd.Flags.Has(command.Write) || cmd == server.table.publish):
-		return nil, command.Error("ERR Write commands are not allowed from read-only scripts.")
+		return cmd, command.Error("ERR Write commands are not allowed from read-only scripts.")
 	case !cmd.Flags.Has(command.Write) || h.wrote: // a script that has begun to write must be able to finish
 		return cmd, nil
 	case server.engine.Suspended():
-		return nil, server.errLog()
+		return cmd, server.errLog()
 	case h.outOfMemory && cmd.Flags.Has(command.Grows):
-		return nil, errOOM
+		return cmd, errOOM
 	case !server.scripts.mayWrite():
-		return nil, command.Error("ERR Script killed by user with SCRIPT KILL...")
+		return cmd, command.Error("ERR Script killed by user with SCRIPT KILL...")
 	}
 	h.wrote = true
 	return cmd, nil

@@ -5,8 +5,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/valyala/bytebufferpool"
-
 	"sluice/internal/command"
 	"sluice/internal/session/output"
 	"sluice/proto"
@@ -22,6 +20,7 @@ type Link interface {
 
 // A Peer describes a connection.
 type Peer struct {
+	ID              int64 // from [Service.NextID], or 0 to be given one
 	Addr, LocalAddr string
 	Unix            bool
 }
@@ -31,7 +30,6 @@ type Peer struct {
 type Session struct {
 	service *Service
 	link    Link
-	id      int64
 	peer    Peer
 	created time.Time
 
@@ -58,9 +56,9 @@ type Session struct {
 
 // NewSession admits a connection. Its buffers come from pool. It must end with
 // [Runner.Close].
-func (s *Service) NewSession(link Link, peer Peer, pool *bytebufferpool.Pool) *Session {
+func (s *Service) NewSession(link Link, peer Peer, pool *output.Pool) *Session {
 	session := &Session{service: s, link: link, peer: peer, created: time.Now()}
-	session.shown = shown{active: session.created, queued: -1, protocol: 2}
+	session.shown = shown{active: session.created, queued: -1, fd: -1, protocol: 2}
 	session.out = output.NewQueue(pool, (*logView)(s))
 	session.wait.Client = (*waitClient)(session)
 	session.authenticated = s.settings.Current().RequirePass == ""

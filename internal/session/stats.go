@@ -12,40 +12,46 @@ import (
 // runnerStats are written by one goroutine, so they never contend. They are
 // atomic for the sake of INFO, which adds them up.
 type runnerStats struct {
-	commands                  []commandStats // by id
-	errors, bytesIn, bytesOut atomic.Uint64
-	waitTime                  latency.Histogram
+	commands          []commandStats // by id
+	errors            errorCounts
+	bytesIn, bytesOut atomic.Uint64
+	reads, writes     atomic.Uint64
+	timedWaits        atomic.Int64 // begun here, less those that ended here
+	waitTime          latency.Histogram
 }
 
 type commandStats struct {
 	calls, rejected, failed atomic.Uint64
 	// Of the calls, some were timed in their own right, and some as a sample of
 	// the rest.
-	timed, timedNanos     atomic.Uint64
-	sampled, sampledNanos atomic.Uint64
+	timed, timedNanos          atomic.Uint64
+	sampled, sampledNanos      atomic.Uint64
+	timedSpread, sampledSpread latency.Fine
 }
 
 func (s *commandStats) record(took time.Duration, always bool) {
 	if always {
 		s.timed.Add(1)
 		s.timedNanos.Add(uint64(took))
+		s.timedSpread.Observe(took)
 	} else {
 		s.sampled.Add(1)
 		s.sampledNanos.Add(uint64(took))
+		s.sampledSpread.Observe(took)
 	}
 }
 
+// sampleWeight returns how many calls each sample stands for.
+func (s *commandStats) sampleWeight() float64 {
+	timed, sampled, calls := s.timed.Load(), s.sampled.Load(), s.calls.Load()
+	return float64(calls-min(timed, calls)) / float64(max(sampled, 1))
+}
+
 func (s *commandStats) addTo(u *Usage) {
-	// Reading calls last keeps it from being less than timed.
-	timed, sampled := s.timed.Load(), s.sampled.Load()
-	calls := s.calls.Load()
-	u.Calls += calls
+	u.Calls += s.calls.Load()
 	u.Rejected += s.rejected.Load()
 	u.Failed += s.failed.Load()
-	u.Time += time.Duration(s.timedNanos.Load())
-	if sampled > 0 && calls > timed {
-		u.Time += time.Duration(float64(s.sampledNanos.Load()) / float64(sampled) * float64(calls-timed))
-	}
+	u.Time += time.Duration(s.timedNanos.Load()) + time.Duration(float64(s.sampledNanos.Load())*s.sampleWeight())
 }
 
 // Usage is the use of one command.
@@ -58,12 +64,16 @@ type Usage struct {
 // Stats are the server's counts since it started. CONFIG RESETSTAT starts all
 // but WaitTime again.
 type Stats struct {
-	Commands                  []Usage // of those that have been used
-	Calls                     uint64
-	Errors, BytesIn, BytesOut uint64
-	WaitTime                  latency.Counts
-	Connections               int
-	Accepted, Refused         uint64
+	Commands          []Usage // of those that have been used
+	Calls             uint64
+	Errors            uint64
+	ErrorsByCode      map[string]uint64
+	BytesIn, BytesOut uint64
+	Reads, Writes     uint64 // of sockets
+	TimedWaits        int64  // clients blocked with a timeout, just now
+	WaitTime          latency.Counts
+	Connections       int
+	Accepted, Refused uint64
 }
 
 type serviceStats struct {
@@ -72,9 +82,10 @@ type serviceStats struct {
 	mu         sync.Mutex
 	runners    []*runnerStats
 	peakMemory int64
-	lastCalls  uint64
+	last       Stats // as of lastTick
 	lastTick   time.Time
-	callRate   float64
+	rates      Rates
+	recent     [8]Buffers // of the latest samples, newest first
 }
 
 func (s *serviceStats) newRunnerStats(commands int) *runnerStats {
@@ -88,12 +99,15 @@ func (s *serviceStats) newRunnerStats(commands int) *runnerStats {
 func (s *serviceStats) reset() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.peakMemory, s.lastCalls = 0, 0
+	s.peakMemory, s.last = 0, Stats{}
 	counters := []*atomic.Uint64{&s.accepted, &s.refused}
 	for _, r := range s.runners {
-		counters = append(counters, &r.errors, &r.bytesIn, &r.bytesOut)
+		r.errors.reset()
+		counters = append(counters, &r.bytesIn, &r.bytesOut, &r.reads, &r.writes)
 		for i := range r.commands {
 			c := &r.commands[i]
+			c.timedSpread.Reset()
+			c.sampledSpread.Reset()
 			counters = append(counters, &c.calls, &c.rejected, &c.failed, &c.timed, &c.timedNanos, &c.sampled, &c.sampledNanos)
 		}
 	}
@@ -120,26 +134,65 @@ func (s *Service) Stats() (total Stats) {
 			total.Calls += u.Calls
 		}
 	}
+	total.ErrorsByCode = map[string]uint64{}
 	for _, r := range s.stats.runners {
-		total.Errors += r.errors.Load()
+		r.errors.addTo(total.ErrorsByCode)
+		total.Reads += r.reads.Load()
+		total.Writes += r.writes.Load()
+		total.TimedWaits += r.timedWaits.Load()
 		total.BytesIn += r.bytesIn.Load()
 		total.BytesOut += r.bytesOut.Load()
 		total.WaitTime = total.WaitTime.Add(r.waitTime.Snapshot())
 	}
+	for _, n := range total.ErrorsByCode {
+		total.Errors += n
+	}
 	return total
 }
+
+// A Latency is how long the calls of one command took.
+type Latency struct {
+	Name string
+	*latency.Spread
+}
+
+// Latencies returns those of the commands that have run.
+func (s *Service) Latencies() (all []Latency) {
+	s.stats.mu.Lock()
+	defer s.stats.mu.Unlock()
+	for _, cmd := range s.table.all {
+		var spread *latency.Spread
+		for _, r := range s.stats.runners {
+			if c := &r.commands[cmd.id]; c.timed.Load()+c.sampled.Load() > 0 {
+				if spread == nil {
+					spread = new(latency.Spread)
+					all = append(all, Latency{cmd.Name, spread})
+				}
+				spread.Add(&c.timedSpread, 1)
+				spread.Add(&c.sampledSpread, c.sampleWeight())
+			}
+		}
+	}
+	return all
+}
+
+// Rates are figures for a second, as of the latest Sample.
+type Rates struct{ Calls, BytesIn, BytesOut float64 }
 
 // Sample updates the figures that need watching over time. Call it about once
 // a second.
 func (s *Service) Sample(now time.Time) {
-	calls := s.Stats().Calls
+	total, buffers := s.Stats(), s.clients.buffers()
 	stats := &s.stats
 	stats.mu.Lock()
 	defer stats.mu.Unlock()
-	if !stats.lastTick.IsZero() && calls >= stats.lastCalls {
-		stats.callRate = float64(calls-stats.lastCalls) / now.Sub(stats.lastTick).Seconds()
+	rate := func(count, last uint64) float64 {
+		return float64(count-min(last, count)) / now.Sub(stats.lastTick).Seconds()
 	}
-	stats.lastCalls, stats.lastTick = calls, now
+	stats.rates = Rates{rate(total.Calls, stats.last.Calls), rate(total.BytesIn, stats.last.BytesIn), rate(total.BytesOut, stats.last.BytesOut)}
+	stats.last, stats.lastTick = total, now
+	copy(stats.recent[1:], stats.recent[:])
+	stats.recent[0] = buffers
 	stats.peakMemory = max(stats.peakMemory, s.UsedMemory())
 }
 
@@ -148,7 +201,8 @@ type Census struct {
 	Shards []shard.Stats
 	Total  shard.Stats
 
-	CallRate               float64 // a second, as of the latest Sample
+	Rates                  Rates
+	Buffers                Buffers // as of the latest Sample, with the maxima of the last few
 	UsedMemory, PeakMemory int64
 	Channels, Patterns     int // that have subscribers
 	Scripts, ScriptBytes   int
@@ -164,8 +218,27 @@ func (c *Call) Census() (n Census) {
 	s.stats.mu.Lock()
 	defer s.stats.mu.Unlock()
 	s.stats.peakMemory = max(s.stats.peakMemory, n.UsedMemory)
-	n.CallRate, n.PeakMemory = s.stats.callRate, s.stats.peakMemory
+	n.Rates, n.PeakMemory, n.Buffers = s.stats.rates, s.stats.peakMemory, s.stats.recent[0]
+	for _, b := range s.stats.recent {
+		n.Buffers.MaxInput, n.Buffers.MaxOutput = max(n.Buffers.MaxInput, b.MaxInput), max(n.Buffers.MaxOutput, b.MaxOutput)
+	}
 	return n
+}
+
+// MeanTTL estimates, from a sample, how many milliseconds the keys of a database
+// that expire have left. It is 0 if the sample has none. The command holds every shard.
+func (c *Call) MeanTTL(db int) int64 {
+	const sample = 200
+	var sum, n float64
+	own := c.tx.DB
+	c.tx.DB = db
+	c.tx.Scan(0, sample, func(_ string, k *shard.Key) {
+		if at := k.ExpiresAt(); at != 0 && k.Live() {
+			sum, n = sum+float64(at-c.tx.Now()), n+1
+		}
+	})
+	c.tx.DB = own
+	return int64(min(sum/max(n, 1), 1<<62))
 }
 
 // ResetStats starts the counts again. The command holds every shard.

@@ -24,10 +24,12 @@ type Command struct {
 
 	runInSession func(*Call) error
 	id           int
-	upper        string // the name as most clients send it
+	// What clients call it, and the same as most of them spell it. Both are
+	// empty for a subcommand and for a command that has been removed.
+	called, calledUpper string
 }
 
-// A Table holds a server's commands. It never changes once it is built.
+// A Table holds a server's commands. It never changes once it is in use.
 type Table struct {
 	all   []*Command     // with subcommands, by id
 	index [1024]*Command // by name, with open addressing
@@ -58,14 +60,19 @@ func NewTable(more ...Group) *Table {
 }
 
 func (t *Table) add(c *Command) {
-	c.id, c.upper = len(t.all), strings.ToUpper(c.Name)
+	c.id = len(t.all)
 	t.all = append(t.all, c)
 	if parent, _, ok := strings.Cut(c.Name, "|"); ok {
 		container := t.find([]byte(parent))
 		container.Subcommands = append(container.Subcommands, c)
 		return
 	}
-	slot := t.slotOf([]byte(c.Name))
+	c.called, c.calledUpper = c.Name, upperASCII(c.Name)
+	t.enter(c)
+}
+
+func (t *Table) enter(c *Command) {
+	slot := t.slotOf([]byte(c.called))
 	for t.index[slot] != nil {
 		slot = (slot + 1) % uint(len(t.index))
 	}
@@ -86,7 +93,7 @@ func (t *Table) find(name []byte) *Command {
 		return nil
 	}
 	for slot := t.slotOf(name); t.index[slot] != nil; slot = (slot + 1) % uint(len(t.index)) {
-		if c := t.index[slot]; string(name) == c.upper || command.Is(name, c.Name) {
+		if c := t.index[slot]; string(name) == c.calledUpper || command.Is(name, c.called) {
 			return c
 		}
 	}
@@ -125,9 +132,9 @@ func (t *Table) Resolve(args [][]byte) (*Command, error) {
 // help lists the subcommands. Every command that has any gets it as one more.
 func (c *Command) help(req *Call) error {
 	req.Reply.Array(1 + len(c.Subcommands))
-	req.Reply.Status(c.upper + " <subcommand> [<arg> ...]. Subcommands are:")
+	req.Reply.Status(upperASCII(c.Name) + " <subcommand> [<arg> ...]. Subcommands are:")
 	for _, sub := range c.Subcommands {
-		req.Reply.Status(sub.upper[len(c.Name)+1:])
+		req.Reply.Status(upperASCII(sub.Name[len(c.Name)+1:]))
 	}
 	return nil
 }

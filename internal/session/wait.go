@@ -7,7 +7,6 @@ import (
 	"github.com/valyala/bytebufferpool"
 
 	"sluice/internal/command"
-	"sluice/internal/session/output"
 	"sluice/proto"
 	"sluice/shard"
 )
@@ -18,6 +17,7 @@ type wait struct {
 
 	active   bool // the session runs nothing until the wait has ended
 	external bool // it waits for something other than keys
+	timed    bool // it has a timeout
 	want     shard.Want
 	since    time.Time
 	ended    atomic.Bool // hands the fields below back to the session's owner
@@ -44,6 +44,9 @@ func (s *Session) block(c *Call) {
 	w := s.beginWait(c)
 	w.args.reset()
 	w.want, w.call.Args = c.Wanted.Want, w.args.keep(c.Args)
+	if w.timed = c.Wanted.Timeout > 0; w.timed {
+		c.runner.stats.timedWaits.Add(1)
+	}
 	c.tx.Register(&w.Waiter, c.Wanted)
 	c.Wanted = shard.Wait{}
 }
@@ -111,8 +114,15 @@ func (r *Runner) endWait(s *Session) {
 		out.Writer.Error("UNBLOCKED client unblocked via CLIENT UNBLOCK")
 	}
 	out.Gate(start, frame, false)
+	if text := errorIn(out.Writer.Buf[start:]); text != "" {
+		r.stats.countFailure(w.call.command, text)
+	}
+	if w.timed {
+		w.timed = false
+		r.stats.timedWaits.Add(-1)
+	}
 	if w.buffer != nil {
-		output.Recycle(out.Pool, w.buffer, w.reply.Buf)
+		out.Pool.Put(w.buffer, w.reply.Buf)
 	}
 	w.active, w.buffer, w.reply.Buf, w.call.Args, w.call.Wanted = false, nil, nil, nil, shard.Wait{}
 	w.args.reset()

@@ -76,6 +76,7 @@ func TestRedisBenchmarkCompletesItsDefaultRun(t *testing.T) {
 func TestPrometheusExporterScrapesWithoutErrors(t *testing.T) {
 	srv := harness.Start(t, durableAndSharded.Args()...)
 	srv.Dial(t).Check(":3", "RPUSH", "jobs", "a", "b", "c")
+	srv.Dial(t).Check("-WRONGTYPE...", "GET", "jobs")
 	srv.Dial(t).Send("BLPOP", "empty", 0)
 	srv.WaitBlocked(t, 1)
 
@@ -109,6 +110,8 @@ func TestPrometheusExporterScrapesWithoutErrors(t *testing.T) {
 		"redis_key_size{db=\"db0\",key=\"jobs\"} 3\n",
 		"redis_commands_total{cmd=\"rpush\"} 1\n",
 		"redis_memory_used_bytes ",
+		"redis_mem_fragmentation_ratio ",
+		"redis_errors_total{err=\"WRONGTYPE\"} 1\n",
 	} {
 		if !bytes.Contains(page, []byte("\n"+want)) {
 			t.Errorf("the metrics lack %q", want)

@@ -4,6 +4,7 @@ package zsets
 import (
 	"math"
 	"math/rand/v2"
+	"strconv"
 
 	"sluice/internal/command"
 	"sluice/internal/command/members"
@@ -233,7 +234,13 @@ func zscan(c *command.Call) error {
 	var text []byte
 	return members.ReplyScan(c, &z.Key, cursor, func(s *members.Scan) uint64 {
 		return z.View().Scan(s.Cursor, func(member string, score float64) {
-			text = proto.AppendFloat(text[:0], score)
+			// Unlike other commands, this one shows how Redis stores a score: in a
+			// compact set, a whole number up to 2^62 is an integer.
+			if z.View().Compact() && score == math.Trunc(score) && math.Abs(score) <= 1<<62 {
+				text = strconv.AppendInt(text[:0], int64(score), 10)
+			} else {
+				text = proto.AppendFloat(text[:0], score)
+			}
 			s.Visit(member, text)
 		})
 	})

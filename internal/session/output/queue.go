@@ -16,15 +16,13 @@ const (
 	// recordLimit is how many bytes of its records may be waiting for the log
 	// before it does likewise. That is how a slow disk slows a writer.
 	recordLimit = 1 << 20
-	// MaxPooled is the largest buffer that is worth keeping.
-	MaxPooled = 2 << 20
 )
 
 // A Queue is a session's replies, in order, until the socket has taken them.
 // It holds back those that reveal a write that the log has not committed.
 type Queue struct {
 	log    Log
-	Pool   *bytebufferpool.Pool
+	Pool   *Pool
 	buffer *bytebufferpool.ByteBuffer // nil while there is nothing to send
 	Writer proto.Writer
 	sent   int
@@ -53,7 +51,7 @@ type Log interface {
 }
 
 // NewQueue returns an empty queue that takes its buffers from pool.
-func NewQueue(pool *bytebufferpool.Pool, log Log) Queue { return Queue{Pool: pool, log: log} }
+func NewQueue(pool *Pool, log Log) Queue { return Queue{Pool: pool, log: log} }
 
 // AddUnlogged counts bytes of records that the replies wait for.
 func (o *Queue) AddUnlogged(n int) { o.unlogged += n }
@@ -177,17 +175,8 @@ func (o *Queue) Advance(n int) {
 // Discard empties the output and gives its buffer back.
 func (o *Queue) Discard() {
 	if o.buffer != nil {
-		Recycle(o.Pool, o.buffer, o.Writer.Buf)
+		o.Pool.Put(o.buffer, o.Writer.Buf)
 	}
 	o.buffer, o.Writer.Buf, o.sent, o.frame, o.unlogged = nil, nil, 0, 0, 0
 	o.gates, o.pops = o.gates[:0], o.pops[:0]
-}
-
-// Recycle returns a buffer, which has grown into b, to its pool. The pool
-// learns what sizes to keep from the lengths it is given.
-func Recycle(pool *bytebufferpool.Pool, buffer *bytebufferpool.ByteBuffer, b []byte) {
-	if cap(b) <= MaxPooled {
-		buffer.B = b[:cap(b)]
-		pool.Put(buffer)
-	}
 }

@@ -1,0 +1,109 @@
+package session
+
+import (
+	"cmp"
+	"fmt"
+	"reflect"
+	"strings"
+	"time"
+)
+
+// shown is what CLIENT LIST says of a session, as of the end of its last batch.
+type shown struct {
+	name, library, libraryVersion string
+
+	active              time.Time
+	command             *Command
+	input, output       int
+	outputRoom          int // the size of the buffer that holds output
+	waitArgs, multiArgs int // bytes kept for a blocked command and for a transaction
+	fd                  int32
+	db, queued          int32 // queued is -1 outside MULTI
+	channels, patterns  int32
+	protocol            int8
+}
+
+func (s *Session) show(now time.Time, active bool, input int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	v := &s.shown
+	if active {
+		v.active = now
+	}
+	v.command, v.input, v.output = s.lastCommand, input, s.out.Len()
+	v.db, v.queued, v.protocol = int32(s.db), -1, int8(s.protocol())
+	v.outputRoom, v.waitArgs, v.multiArgs = 0, s.wait.args.size, 0
+	if v.output > 0 { // otherwise the buffer is about to go back
+		v.outputRoom = cap(s.out.Writer.Buf)
+	}
+	if s.inMulti() {
+		v.queued, v.multiArgs = int32(len(s.multi.queue)), s.multi.args.size
+	}
+	if sub := s.subscriber; sub != nil {
+		v.channels, v.patterns = int32(len(sub.topics[byName])), int32(len(sub.topics[byPattern]))
+	}
+}
+
+func (s *Session) view() shown {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.shown
+}
+
+// label sets one of the texts of s.shown.
+func (s *Session) label(field *string, text []byte) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	*field = string(text)
+}
+
+// describe writes a line of CLIENT LIST.
+func (s *Session) describe(b *strings.Builder, now time.Time, blocked bool) {
+	v := s.view()
+	flags, command := "", "NULL"
+	for i, set := range [...]bool{v.channels+v.patterns > 0, v.queued >= 0, blocked, s.peer.Unix} {
+		if set {
+			flags += "PxbU"[i : i+1]
+		}
+	}
+	if v.command != nil {
+		command = v.command.Name
+	}
+	events := "r"
+	if v.output > 0 {
+		events = "rw"
+	}
+	fmt.Fprintf(b, "id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d sub=%d psub=%d ssub=0 multi=%d ",
+		s.peer.ID, s.peer.Addr, s.peer.LocalAddr, v.fd, v.name, now.Sub(s.created)/time.Second, now.Sub(v.active)/time.Second,
+		cmp.Or(flags, "N"), v.db, v.channels, v.patterns, v.queued)
+	// No room is set aside for input, and output is one buffer with no list behind it.
+	fmt.Fprintf(b, "qbuf=%d qbuf-free=0 argv-mem=%d multi-mem=%d rbs=%d rbp=%d obl=%d oll=0 omem=%d tot-mem=%d events=%s ",
+		v.input, v.waitArgs, v.multiArgs, v.outputRoom, v.output, v.output, v.output, v.memory(), events)
+	fmt.Fprintf(b, "cmd=%s user=default redir=-1 resp=%d lib-name=%s lib-ver=%s\n", command, v.protocol, v.library, v.libraryVersion)
+}
+
+// memory returns the bytes that the session holds, itself included.
+func (v *shown) memory() int {
+	return int(reflect.TypeFor[Session]().Size()) + v.input + v.outputRoom + v.waitArgs + v.multiArgs
+}
+
+// ShowDescriptor tells CLIENT LIST of the socket's descriptor.
+func (s *Session) ShowDescriptor(fd int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.shown.fd = int32(fd)
+}
+
+// Buffers sums up the memory of all sessions.
+type Buffers struct {
+	Total               int
+	MaxInput, MaxOutput int // of any one
+}
+
+func (c *clients) buffers() (b Buffers) {
+	for _, s := range c.unordered() {
+		v := s.view()
+		b = Buffers{b.Total + v.memory(), max(b.MaxInput, v.input), max(b.MaxOutput, v.output)}
+	}
+	return b
+}
