@@ -76,6 +76,12 @@ func (s *scan) repair() error {
 	if err != nil {
 		return fmt.Errorf("nothing was repaired, as no copy could be saved: %w", err)
 	}
+	// A torn tail was never synced. What damage takes may have been.
+	if s.report.Damage != nil {
+		if err := s.dropWitness(); err != nil {
+			return fmt.Errorf("nothing was repaired: %w", err)
+		}
+	}
 	if err := s.cutAt(s.layout, s.endGeneration, s.endOffset); err != nil {
 		return fmt.Errorf("the repair is incomplete; the original files are in %s: %w", saved, err)
 	}

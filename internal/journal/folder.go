@@ -153,7 +153,7 @@ func (d *folder) list() (layout, error) {
 			if id.kind == kindSnapshot {
 				l.snapshot = max(l.snapshot, id.generation)
 			}
-		case !strings.HasPrefix(name, repairPrefix):
+		case !strings.HasPrefix(name, repairPrefix) && name != witnessName:
 			l.foreign = append(l.foreign, name)
 		}
 	}
