@@ -119,6 +119,10 @@ func (c *conn) run(r *session.Runner) {
 // Run implements shard.Job.
 func (c *conn) Run(tx *shard.Tx) {
 	c.run(c.loop.network.Sessions.ShardRunner(tx))
+	if c.pause == session.Busy {
+		tx.Post(c)
+		return
+	}
 	c.returned.Store(true)
 	c.loop.post(c)
 }

@@ -47,7 +47,7 @@ func (tx *Tx) tickAt(unixMs int64) int64 {
 // Time returns the instant of the current unit of work. The clock is read at
 // most once a unit, and only if the unit asks.
 func (tx *Tx) Time() time.Time {
-	if !tx.timed {
+	if !tx.timed && !tx.sweeping {
 		tx.Refresh()
 		tx.timed = true
 	}
@@ -60,7 +60,7 @@ func (tx *Tx) Now() int64 { return tx.Time().UnixMilli() }
 // Present is the Unix millisecond that durations count from. It differs from
 // [Tx.Now] in a long script, whose keys do not expire while it runs.
 func (tx *Tx) Present() int64 {
-	if tx.timed {
+	if tx.timed && !tx.sweeping {
 		return time.Now().UnixMilli()
 	}
 	return tx.Now()

@@ -228,12 +228,17 @@ func (tx *Tx) Finish() (frame uint64) {
 	if len(tx.ready) > 0 {
 		tx.serveReady()
 	}
+	if tx.detached {
+		tx.rejoin()
+	}
 	if tx.only != nil {
 		tx.only.stats.Units++
+		tx.only.wantFrame()
 		frame = tx.only.written
 	} else {
 		for s := range tx.engine.in(tx.held) {
 			s.stats.Units++
+			s.wantFrame()
 			frame = max(frame, s.written)
 		}
 	}

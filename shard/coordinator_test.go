@@ -150,13 +150,13 @@ func TestALoopPostsWhatItCannotBorrow(t *testing.T) {
 	e.Start()
 	defer e.Stop()
 	holder, loop := e.NewTx(), e.NewBorrower()
-	holder.Hold(nil, 0b10)
+	holder.HoldLong(nil, 0b10)
 
 	if loop.Hold(nil, 0b01) != Held {
 		t.Fatal("an idle shard was not lent")
 	}
 	if loop.Hold(nil, 0b11) != Busy || loop.Holding() {
-		t.Fatal("a held shard was lent, or the loop kept the other")
+		t.Fatal("a shard with long work was lent, or the loop kept the other")
 	}
 	ran := make(chan int)
 	loop.Post(jobFunc(func(tx *Tx) {
@@ -174,7 +174,7 @@ func TestALoopPostsWhatItCannotBorrow(t *testing.T) {
 func TestDisjointWorkSharesNothing(t *testing.T) {
 	e := New(Options{Shards: 2, Databases: 1, Inline: true, Logged: true})
 	other, loop := e.NewTx(), e.NewBorrower()
-	other.Hold(nil, 0b10)
+	other.HoldLong(nil, 0b10)
 	defer other.Release()
 
 	names, keys := namesOf(keysOn(e, 0, 32)...)

@@ -97,6 +97,7 @@ func (e *Engine) Settle(id DoubtID) {
 	inbox.Lock()
 	inbox.ids = append(inbox.ids, id)
 	inbox.Unlock()
+	e.want(e.open.Load())
 }
 
 // UndoDoubts undoes the pops that the log's previous writer left in doubt, latest

@@ -14,14 +14,16 @@
 //	tx.Finish()          // serve the waiters; coordinator.go
 //	tx.Release()         // give the shards back and wake whoever was served
 //
-// An event loop may not wait for a shard. When Hold reports [Busy], it posts a
-// [Job] to that shard's goroutine, which may.
+// An event loop may not wait for long work, such as a script. When Hold reports
+// [Busy], it posts a [Job] to a shard's goroutine, which may.
 //
-// The package knows no sockets and no files. Its concurrency is confined to
-// engine.go, shard.go, hold.go and coordinator.go.
+// The package knows no sockets and no files. Its concurrency is in line.go (one
+// shard's lock), arbiter.go (the order across shards), hold.go, sweep.go and
+// cut.go (three ways to use that order), worker.go and coordinator.go.
 package shard
 
 import (
+	"bytes"
 	"iter"
 	"math/bits"
 	"math/rand/v2"
@@ -57,7 +59,7 @@ func (m Mask) covers(other Mask) bool { return other&^m == 0 }
 type Options struct {
 	Shards    int // 1 to MaxShards
 	Databases int
-	// Inline lets an event loop borrow idle shards. Without it, all work goes
+	// Inline lets an event loop borrow shards. Without it, all work goes
 	// through the shards' mailboxes.
 	Inline bool
 	// Logged makes the shards record their effects for [Tx.Cut].
@@ -76,8 +78,8 @@ type Engine struct {
 
 	stop    chan struct{}
 	running sync.WaitGroup
-	stalled atomic.Bool   // see Engine.Stall
-	stalls  chan struct{} // tells the deputy of it
+	spare   *worker
+	stalls  chan struct{} // tells the deputy of Engine.Stall
 
 	snapshot atomic.Pointer[Snapshot] // the log's, from its beginning until it is written
 
@@ -87,6 +89,11 @@ type Engine struct {
 	bytes     atomic.Int64 // the shards' sizes, as last reported
 	idWindow  atomic.Int64 // in milliseconds
 	observation
+
+	_       [cacheLine]byte
+	arbiter arbiter
+	_       [cacheLine]byte
+	frames
 }
 
 // New returns an empty engine. Load it with [Tx.Replay], then call Start.
@@ -94,6 +101,9 @@ func New(options Options) *Engine {
 	e := &Engine{options: options, epoch: epochBefore(time.Now()), boot: rand.Uint64()}
 	e.stop, e.stalls = make(chan struct{}), make(chan struct{}, 1)
 	e.SetPushIDWindow(options.PushIDWindow)
+	e.spare = newWorker(options.Shards, 0)
+	e.open.Store(1)
+	e.framing.init()
 	for i := range options.Shards {
 		e.shards = append(e.shards, newShard(e, i))
 		e.all |= 1 << i
@@ -106,6 +116,7 @@ func (e *Engine) Start() {
 	for _, s := range e.shards {
 		e.running.Go(s.run)
 	}
+	e.running.Go(func() { e.spare.run(e, nil, nil) })
 	e.running.Go(e.deputise)
 }
 
@@ -120,11 +131,14 @@ func (e *Engine) Stop() {
 func (e *Engine) All() Mask { return e.all }
 
 // Workers returns the number of goroutines that run jobs.
-func (e *Engine) Workers() int { return len(e.shards) + 1 }
+func (e *Engine) Workers() int { return len(e.shards) + 2 }
 
 // Bytes returns the memory that keys and values take, to within
 // sizeSlack a shard. It needs no hold.
 func (e *Engine) Bytes() int64 { return e.bytes.Load() }
+
+// MaxUnreported returns how far [Engine.Bytes] can be from the truth.
+func (e *Engine) MaxUnreported() int64 { return int64(len(e.shards)) * sizeSlack }
 
 // Suspended reports whether writes must be refused; see [Tx.Suspend]. The
 // answer holds for as long as the caller holds any shard.
@@ -137,8 +151,27 @@ func (e *Engine) shardOf(key []byte) *shard {
 	if len(e.shards) == 1 {
 		return e.shards[0]
 	}
-	index, _ := bits.Mul64(xxhash.Sum64(key), uint64(len(e.shards))) // a modulo without the division
+	index, _ := bits.Mul64(xxhash.Sum64(Tag(key)), uint64(len(e.shards))) // a modulo without the division
 	return e.shards[index]
+}
+
+func (e *Engine) shardsOf(names []Name) (m Mask) {
+	for i := range names {
+		m |= e.shardOf(names[i].Key).bit
+	}
+	return m
+}
+
+// Tag returns the part of a key that decides its shard. As in Redis Cluster, that
+// is what stands between the first { and the next }, unless nothing does; then
+// it is the whole key.
+func Tag(key []byte) []byte {
+	if open := bytes.IndexByte(key, '{'); open >= 0 {
+		if length := bytes.IndexByte(key[open+1:], '}'); length > 0 {
+			return key[open+1:][:length]
+		}
+	}
+	return key
 }
 
 // in yields the shards of m in ascending order.

@@ -22,7 +22,7 @@ func (tx *Tx) Flush(db int) {
 		}
 	}
 	if flushed {
-		tx.logGlobal(opFlush, db, "", nil)
+		tx.logAcross(opFlush, db, "", nil)
 	}
 }
 

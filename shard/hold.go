@@ -18,13 +18,9 @@ type Status uint8
 // Unless the status is Held, the Tx holds nothing.
 const (
 	Held    Status = iota
-	Busy           // another party has one of them; use Tx.Post
+	Busy           // this goroutine cannot afford to wait or work for long; use Tx.Post
 	Stalled        // a script has had them for too long; see Engine.Stall
 )
-
-// borrowSpins is how many times an event loop looks at a held shard before it
-// gives up. Most holds end sooner than a trip through the mailbox would.
-const borrowSpins = 512
 
 // A Tx is one goroutine's access to the shards.
 type Tx struct {
@@ -34,12 +30,15 @@ type Tx struct {
 	CountHits bool
 
 	engine   *Engine
-	worker   int
-	borrower bool // an event loop, which must not wait
-	mirror   bool // see Engine.NewMirror
+	worker   *worker // nil unless the goroutine is one
+	borrower bool    // an event loop, which must not wait for long
+	claimed  claim   // how it came by what it holds
+	mirror   bool    // see Engine.NewMirror
 	held     Mask
-	only     *shard // the held shard, if there is just one
-	busy     *shard // the shard that made Hold report Busy
+	only     *shard  // the held shard, if there is just one
+	busy     *worker // who should do what was refused as Busy
+	detached bool    // see Detach
+	sweeping bool    // see Sweep
 
 	ready []readyKey // keys whose waiters this unit must serve, in order
 	woken []*Waiter  // ended waits, to be woken on release
@@ -52,19 +51,18 @@ type Tx struct {
 	recorded  int
 	replaying bool
 	replayed  Key      // scratch for Replay
+	ordered   []byte   // records that precede those in the held shards' buffers
 	parts     [][]byte // scratch for Cut
 }
 
 // NewTx returns a Tx that waits for the shards it needs.
 func (e *Engine) NewTx() *Tx { return &Tx{engine: e} }
 
-// NewBorrower returns a Tx for an event loop. It takes idle shards only.
+// NewBorrower returns a Tx for an event loop. It waits for short work only.
 func (e *Engine) NewBorrower() *Tx { return &Tx{engine: e, borrower: true} }
 
-func (e *Engine) newWorker(index int) *Tx { return &Tx{engine: e, worker: index} }
-
 // Worker tells a [Job] which goroutine runs it, from 0 to [Engine.Workers].
-func (tx *Tx) Worker() int { return tx.worker }
+func (tx *Tx) Worker() int { return tx.worker.id }
 
 // Hold takes the shards of names, the shards of also, and every shard that
 // serving the waiters of those names could touch. It keeps what it already
@@ -73,21 +71,30 @@ func (tx *Tx) Hold(names []Name, also Mask) Status {
 	if tx.held == tx.engine.all {
 		return Held
 	}
-	for i := range names {
-		also |= tx.engine.shardOf(names[i].Key).bit
-	}
-	return tx.hold(also, names, false)
+	return tx.hold(also|tx.engine.shardsOf(names), names, false, forShortWork)
 }
+
+// HoldLong takes the shards of names and of also, with all that they reach, for
+// work that event loops should neither do nor wait for. The work may use any key
+// of those shards.
+func (tx *Tx) HoldLong(names []Name, also Mask) Status {
+	return tx.hold(also|tx.engine.shardsOf(names), nil, true, forLongWork)
+}
+
+// Held returns the shards that tx holds.
+func (tx *Tx) Held() Mask { return tx.held }
 
 // Holding reports whether tx holds any shard.
 func (tx *Tx) Holding() bool { return tx.held != 0 }
 
-// HoldAll takes every shard, waiting out a stalled script unless cancel is
-// closed first. It is not for event loops.
-func (tx *Tx) HoldAll(cancel <-chan struct{}) bool { return tx.await(tx.engine.all, cancel) }
+// HoldAll takes every shard for long work, waiting out a stalled script unless
+// cancel is closed first. It is not for event loops.
+func (tx *Tx) HoldAll(cancel <-chan struct{}) bool {
+	return tx.insist(tx.engine.all, forLongWork, cancel)
+}
 
-func (tx *Tx) await(need Mask, cancel <-chan struct{}) bool {
-	for tx.acquire(need) != Held {
+func (tx *Tx) insist(need Mask, p purpose, cancel <-chan struct{}) bool {
+	for tx.acquire(need, p) != Held {
 		select {
 		case <-cancel:
 			return false
@@ -100,9 +107,9 @@ func (tx *Tx) await(need Mask, cancel <-chan struct{}) bool {
 // hold takes need, then widens the hold until it includes all that it reaches.
 // That happens before the unit changes anything, so there is nothing to undo
 // when a shard turns out busy. Names that nothing waits on need no widening.
-func (tx *Tx) hold(need Mask, names []Name, alwaysWiden bool) Status {
+func (tx *Tx) hold(need Mask, names []Name, alwaysWiden bool, p purpose) Status {
 	for {
-		if status := tx.acquire(need); status != Held {
+		if status := tx.acquire(need, p); status != Held {
 			return status
 		}
 		need = tx.held
@@ -126,64 +133,87 @@ func (tx *Tx) entangled(names []Name) bool {
 	return false
 }
 
-func (tx *Tx) acquire(need Mask) Status {
-	if tx.held.covers(need) {
+// acquire makes tx hold need. To hold more it starts again from nothing, because
+// all of a party's tickets must be taken together.
+func (tx *Tx) acquire(need Mask, p purpose) Status {
+	if tx.held.covers(need) && (p == forShortWork || tx.held != 0 && tx.claimed.purpose == p) {
 		return Held
 	}
-	// Waiting is safe only in ascending order, so whoever may wait starts from
-	// nothing. Borrowing cannot deadlock, and may add to what it has.
-	if !tx.borrower || !need.covers(tx.held) {
+	if tx.held != 0 {
 		tx.unlock()
 	}
-	for s := range tx.engine.in(need &^ tx.held) {
-		if !tx.borrower {
-			tx.lock(s)
-		} else if !s.lend() {
-			tx.busy = s
-			tx.unlock()
-			return Busy
+	if p != forShortWork || !tx.takeIdle(need) {
+		if status := tx.claim(need, p); status != Held {
+			return status
 		}
-		if s.stalled {
-			s.hold.Unlock()
-			tx.unlock()
-			return Stalled
+		for s := range tx.engine.in(need) {
+			if s.line.await(tx.claimed.tickets[s.index]) {
+				tx.waited()
+			}
 		}
-		tx.held |= s.bit
 	}
-	tx.only = nil
-	if need.single() {
+	if tx.held = need; need.single() {
 		tx.only = tx.engine.shards[need.lowest()]
 	}
 	return Held
 }
 
-// lock takes a shard, however long that takes.
-func (tx *Tx) lock(s *shard) {
-	if !s.hold.TryLock() {
-		s.hold.Lock()
-		tx.Restamp(time.Now())
-	}
-}
-
-// lend gives an idle shard to an event loop.
-func (s *shard) lend() bool {
-	if !s.engine.options.Inline {
+// takeIdle takes shards that nobody else wants, without asking the arbiter.
+func (tx *Tx) takeIdle(need Mask) bool {
+	e := tx.engine
+	if tx.borrower && !e.options.Inline {
 		return false
 	}
-	for range borrowSpins {
-		if s.hold.TryLock() {
-			return true
+	tx.claimed.purpose, tx.claimed.need = forShortWork, need
+	if need.single() {
+		return e.shards[need.lowest()].line.enter(oneInLine)
+	}
+	weight, taken := tx.claimed.weight(), Mask(0)
+	for s := range e.in(need) {
+		if !s.line.enter(weight) {
+			break
+		}
+		taken |= s.bit
+	}
+	// A sweep that has joined one of these lines meanwhile may have visited another.
+	alone := taken == need
+	for s := range e.in(taken) {
+		alone = alone && s.line.load().length() == 1
+	}
+	if !alone {
+		for s := range e.in(taken) {
+			s.line.leave(weight)
 		}
 	}
-	return false
+	return alone
 }
 
+// waited is called after a wait that may have been long.
+func (tx *Tx) waited() { tx.Restamp(time.Now()) }
+
 func (tx *Tx) unlock() {
+	if tx.held == 0 {
+		return
+	}
+	if tx.detached {
+		tx.rejoin()
+	}
+	tx.publishOrdered()
+	if tx.claimed.purpose == forLongWork {
+		tx.engine.endLongWork(tx.held)
+	}
+	weight := tx.claimed.weight()
 	for s := range tx.engine.in(tx.held) {
-		s.reportSize()
-		s.hold.Unlock()
+		s.leave(weight)
 	}
 	tx.held, tx.only = 0, nil
+}
+
+// leave ends a turn on s.
+func (s *shard) leave(weight lineState) {
+	s.reportSize()
+	s.wantFrame()
+	s.line.leave(weight)
 }
 
 // Release gives back all shards, then wakes the clients whose waits have ended.
@@ -199,18 +229,8 @@ func (tx *Tx) Release() {
 	}
 }
 
-// Post sends job to the goroutine of the shard that was [Busy].
+// Post sends job to a worker that can do what tx was told is [Busy].
 func (tx *Tx) Post(job Job) { tx.busy.post(job) }
-
-// Decline is for an event loop that faces long work on all shards. It reports
-// [Busy] as if they were, so that the work is posted. Others get false.
-func (tx *Tx) Decline() bool {
-	if tx.borrower {
-		tx.unlock()
-		tx.busy = tx.engine.shards[0]
-	}
-	return tx.borrower
-}
 
 // shardOf returns the shard of key, which must be held.
 func (tx *Tx) shardOf(key []byte) *shard {
@@ -222,26 +242,4 @@ func (tx *Tx) shardOf(key []byte) *shard {
 		panic("shard: a key was used without being held")
 	}
 	return s
-}
-
-// Stall tells everyone who wants a shard not to wait for it: until Unstall,
-// Hold reports [Stalled]. It is for a script that has held all shards for too
-// long, and may be called from any goroutine while the script goes on using
-// them. The script's ownership now rests on the flag instead of the locks.
-func (e *Engine) Stall() {
-	for _, s := range e.shards {
-		s.stalled = true
-		s.hold.Unlock()
-	}
-	e.stalled.Store(true)
-	nudge(e.stalls)
-}
-
-// Unstall takes back the locks that [Engine.Stall] opened.
-func (e *Engine) Unstall() {
-	e.stalled.Store(false)
-	for _, s := range e.shards {
-		s.hold.Lock()
-		s.stalled = false
-	}
 }

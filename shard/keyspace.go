@@ -28,7 +28,7 @@ func (k *Key) transfer(to Name, op op) {
 	target := tx.Key(to.Key)
 	tx.DB = k.db
 	target.Delete()
-	tx.logGlobal(op, k.db, k.entry.Key(), [][]byte{to.Key}, uint64(to.DB))
+	tx.logAcross(op, k.db, k.entry.Key(), [][]byte{to.Key}, uint64(to.DB))
 
 	kind, v, expiresAt := k.entry.kind, k.entry.value(), k.ExpiresAt()
 	if op == opCopy {

@@ -220,7 +220,7 @@ type scan struct {
 // step moves a shard's scan on, writes what the shard has saved, and reports
 // whether the shard is done.
 func (w *snapshotWriter) step(s *shard, b *backup) (done bool) {
-	if !w.tx.await(s.bit, w.cancel) {
+	if !w.tx.insist(s.bit, forShortWork, w.cancel) {
 		w.out.err = ErrCancelled
 		return true
 	}

@@ -55,7 +55,7 @@ func (tx *Tx) SetUpstream(u Upstream) {
 	if u != tx.Upstream() {
 		tx.engine.upstream.Store(&u)
 		strings, numbers := u.fields()
-		tx.logGlobal(opUpstream, u.DB, "", strings, numbers...)
+		tx.logAcross(opUpstream, u.DB, "", strings, numbers...)
 	}
 }
 

@@ -8,9 +8,6 @@ import (
 )
 
 const (
-	// slowWrite is how long a write may take before event loops leave the next
-	// one to the supervisor.
-	slowWrite = 2 * time.Millisecond
 	// syncPeriod is the second in "everysec".
 	syncPeriod = time.Second
 	// syncLag is how long a background sync may take before new frames wait for
@@ -18,29 +15,14 @@ const (
 	syncLag = time.Second
 )
 
-// Commit asks that all effects so far be settled. It never waits for a shard
-// or a sync. When nothing is in the way it writes the frame itself, which saves
-// two trips between threads; otherwise it leaves that to the supervisor.
+// Commit asks that all effects so far be settled. It cuts their frame if no long
+// work is in the way, which on a busy core is cheaper than having the supervisor
+// queue for the shards. It never touches the disk: any write may stall.
 func (l *Log) Commit(tx *shard.Tx) {
-	if l.policy() == config.FsyncAlways || l.slowWrite.Load() || l.syncLagging() ||
-		tx.Hold(nil, l.engine.All()) != shard.Held {
-		nudge(l.demand)
-		return
+	if !tx.Cut(l) {
+		l.uncut.Store(true)
 	}
-	tx.Cut(l)
-	tx.Release()
-	if !l.writeMu.TryLock() {
-		nudge(l.demand)
-		return
-	}
-	defer l.writeMu.Unlock() // a rollback must find the frame settled, or not yet written
-	through, err := l.writeLocked()
-	// The frame may hold writes that came after a change of policy.
-	if err != nil || l.policy() == config.FsyncAlways {
-		nudge(l.demand)
-		return
-	}
-	l.settle(through)
+	nudge(l.demand)
 }
 
 // AddFrame implements shard.FrameSink.
@@ -56,12 +38,6 @@ func (l *Log) AddFrame(frame uint64, parts [][]byte) {
 // write hands the frames that have been cut to the operating system, and
 // returns the latest. This and sync are all that "durable" means here.
 func (l *Log) write() (through uint64, err error) {
-	l.writeMu.Lock()
-	defer l.writeMu.Unlock()
-	return l.writeLocked()
-}
-
-func (l *Log) writeLocked() (through uint64, err error) {
 	if l.writeErr != nil {
 		return 0, l.writeErr
 	}
@@ -74,10 +50,8 @@ func (l *Log) writeLocked() (through uint64, err error) {
 
 	start := time.Now()
 	l.writeErr = l.journal.Append(l.writing)
-	elapsed := time.Since(start)
 	l.writing.Reset()
-	l.writeLatency.Observe(elapsed)
-	l.slowWrite.Store(elapsed > slowWrite)
+	l.writeLatency.Observe(time.Since(start))
 	if l.writeErr != nil {
 		return 0, l.writeErr
 	}
@@ -129,7 +103,10 @@ func (l *Log) supervise() {
 		case <-l.stop:
 			return
 		case <-demand:
-			err = l.commit(tx)
+			if l.uncut.Swap(false) {
+				tx.Cut(l)
+			}
+			err = l.flush()
 		case <-ticker.C:
 			if l.fault.Load() != nil {
 				healer.try(l, tx)
@@ -152,14 +129,15 @@ func (l *Log) supervise() {
 	}
 }
 
-// commit settles all effects so far. Whatever arrives during its sync makes
-// the next group.
+// commit settles all effects so far.
 func (l *Log) commit(tx *shard.Tx) error {
-	// A stalled script has cut all that came before it, which need not wait.
-	if tx.Hold(nil, l.engine.All()) == shard.Held {
-		tx.Cut(l)
-		tx.Release()
-	}
+	tx.Cut(l)
+	return l.flush()
+}
+
+// flush settles the frames that have been cut. Whatever arrives during its write
+// and sync makes the next group.
+func (l *Log) flush() error {
 	through, err := l.write()
 	if err == nil && l.policy() == config.FsyncAlways {
 		err = l.sync()

@@ -6,7 +6,7 @@
 // frame is committed under the appendfsync policy, unless [Outcomes.Lost] says
 // otherwise; the effects of a lost frame have been undone in memory too.
 //
-// Locks are taken in this order: the shards, then writeMu, then cutMu.
+// Locks are taken in this order: the shards, then cutMu.
 package commit
 
 import (
@@ -37,14 +37,13 @@ type Log struct {
 	offset  uint64 // added to that, gives the journal's number
 	sealed  bool   // see Seal
 
-	// writeMu is held across a write, and guards these.
-	writeMu  sync.Mutex
+	// These are the supervisor's, until it ends.
 	writing  *journal.Batch
 	written  uint64 // the latest frame that has reached the system
 	writeErr error  // a failure that has yet to be rolled back
 
 	Outcomes
-	slowWrite atomic.Bool               // the latest write was too slow for an event loop
+	uncut     atomic.Bool               // a loop has left its cut to the supervisor
 	syncStart atomic.Pointer[time.Time] // of the background sync in progress
 	fault     atomic.Pointer[Fault]
 	onSettle  func()

@@ -37,20 +37,13 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 		if cmd == r.service.table.exec {
 			clear(r.names) // they would keep the transaction's arguments alive
 		}
-		// What follows may have changed while the shards were waited for.
 		switch {
 		case status == shard.Busy:
 			return false
 		case s.killed.Load():
 			return true
-		case flags.Has(command.Scripting) && r.service.stopping.Load():
-			err = command.Error("ERR the server is shutting down")
-		case status == shard.Stalled && !cmd.Flags.Has(command.WhileBusy):
-			err = ErrBusy
-		case flags.Has(command.Write) && r.service.engine.Suspended():
-			err = r.service.errLog()
 		}
-		if err != nil {
+		if err := r.admitHeld(cmd, flags, status); err != nil {
 			r.reject(s, cmd, err)
 			return true
 		}
@@ -100,6 +93,19 @@ func (r *Runner) admit(s *Session, cmd *Command, flags command.Flags) error {
 	return nil
 }
 
+// admitHeld is admit for what may change until the shards are held.
+func (r *Runner) admitHeld(cmd *Command, flags command.Flags, status shard.Status) error {
+	switch {
+	case flags.Has(command.Scripting) && r.service.stopping.Load():
+		return command.Error("ERR the server is shutting down")
+	case status == shard.Stalled && !cmd.Flags.Has(command.WhileBusy):
+		return ErrBusy
+	case flags.Has(command.Write) && r.service.engine.Suspended():
+		return r.service.errLog()
+	}
+	return nil
+}
+
 func (r *Runner) outOfMemory() bool {
 	return r.settings.MaxMemory > 0 && r.service.UsedMemory()+r.tx.Unreported() > r.settings.MaxMemory
 }
@@ -138,22 +144,24 @@ func (r *Runner) addNames(db int, cmd *Command, args [][]byte) {
 
 // hold takes the shards for r.names and for what the flags say.
 func (r *Runner) hold(flags command.Flags) shard.Status {
-	if !flags.Has(command.Global | command.Long | command.Channels) {
+	switch {
+	case !flags.Has(command.Global | command.Long | command.Channels):
 		return r.tx.Hold(r.names, 0)
+	case flags.Has(command.Scripting):
+		return r.holdForScript(flags)
+	case flags.Has(command.Long):
+		return r.tx.HoldLong(nil, r.service.engine.All())
+	case flags.Has(command.Global):
+		return r.tx.Hold(nil, r.service.engine.All())
 	}
-	if flags.Has(command.Long) && !r.service.scripts.busy.Load() && r.tx.Decline() {
-		return shard.Busy
-	}
-	if flags.Has(command.Scripting) {
-		r.release() // whoever was served so far should not wait for the script
-	}
-	also := hubShard
-	if flags.Has(command.Global | command.Long) {
-		also = r.service.engine.All()
-	}
-	status := r.tx.Hold(r.names, also)
-	if log := r.service.log; status == shard.Held && flags.Has(command.Scripting) && log != nil {
-		r.tx.Cut(log) // so that earlier replies can leave even if the script never ends
+	return r.tx.Hold(r.names, hubShard)
+}
+
+func (r *Runner) holdForScript(command.Flags) shard.Status {
+	r.release() // whoever was served so far should not wait for the script
+	status := r.tx.HoldLong(nil, r.service.engine.All())
+	if status == shard.Held {
+		r.tx.Detach() // so that other replies can leave even if the script never ends
 	}
 	return status
 }

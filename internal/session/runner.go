@@ -47,6 +47,7 @@ type Runner struct {
 	args     [][]byte
 	names    []shard.Name
 	call     Call
+	batch    *batch     // nil until first needed
 	messages []message  // published by the current unit of work
 	notify   []*Session // to be woken when no shard is held
 }
@@ -70,6 +71,12 @@ func (r *Runner) Run(s *Session, input []byte) (consumed int, pause Pause) {
 		}
 		if consumed >= turnBytes && consumed < len(input) {
 			return consumed, Yielded
+		}
+		if len(input)-consumed >= minBatch*leastRequest {
+			if n := r.runBatch(s, input[consumed:]); n > 0 {
+				consumed += n
+				continue
+			}
 		}
 		limits := &r.limits
 		if s.Anonymous() {
@@ -151,6 +158,7 @@ func (r *Runner) end(s *Session, input int, consumed *int, pause *Pause) {
 	}
 	// The scratch must not keep a large request alive.
 	if input > turnBytes {
+		r.batch = nil
 		r.args, r.names, r.call = nil, nil, Call{}
 	}
 }

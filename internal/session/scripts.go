@@ -70,7 +70,7 @@ func (s *scripts) becomeBusy() {
 	if s.running && !s.busy.Load() && !time.Now().Before(s.busyAt) { // the timer may be an earlier script's
 		s.service.logger.Warn("a script is past busy-reply-threshold; SCRIPT KILL ends it unless it has written")
 		s.busy.Store(true)
-		s.service.engine.Stall()
+		s.service.engine.Stall(s.service.engine.All())
 	}
 }
 
@@ -81,7 +81,7 @@ func (s *scripts) end() {
 	s.running = false
 	s.engine.ClearInterrupt()
 	if s.busy.Load() {
-		s.service.engine.Unstall()
+		s.service.engine.Unstall(s.service.engine.All())
 		s.busy.Store(false)
 	}
 }

@@ -38,7 +38,8 @@ type Session struct {
 
 	db            int
 	authenticated bool
-	closing       bool // run no more commands; close when the output has drained
+	closing       bool   // run no more commands; close when the output has drained
+	unbatched     uint16 // requests to run one by one, before a batch is tried again
 	lastCommand   *Command
 	wait          wait
 	multi         *transaction // nil until first needed

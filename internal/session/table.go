@@ -24,6 +24,7 @@ type Command struct {
 
 	runInSession func(*Call) error
 	id           int
+	batchable    bool
 	// What clients call it, and the same as most of them spell it. Both are
 	// empty for a subcommand and for a command that has been removed.
 	called, calledUpper string
@@ -61,6 +62,7 @@ func NewTable(more ...Group) *Table {
 
 func (t *Table) add(c *Command) {
 	c.id = len(t.all)
+	c.batchable = batchable(&c.Spec)
 	t.all = append(t.all, c)
 	if parent, _, ok := strings.Cut(c.Name, "|"); ok {
 		container := t.find([]byte(parent))

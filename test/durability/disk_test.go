@@ -40,14 +40,12 @@ func TestNoReplyLeavesBeforeItsWriteIsCommitted(t *testing.T) {
 			writer.SendRaw("RPUSH q a b\r\nPUBLISH news pushed\r\n")
 			<-stall.Reached()
 			reader.Send("LRANGE", "q", 0, -1)
-			if loopIsFree := test.policy == "always" || test.inline == "no"; loopIsFree {
-				// Unlike INFO, the slow log depends on no key, so it is not held back.
-				harness.WaitUntil(t, "all commands have run", func() bool {
-					ran := witness.Do("SLOWLOG", "GET", -1).String()
-					return strings.Contains(ran, "LRANGE") && strings.Contains(ran, "PUBLISH")
-				})
-				witness.Check("+PONG", "PING")
-			}
+			// Unlike INFO, the slow log depends on no key, so it is not held back.
+			harness.WaitUntil(t, "all commands have run", func() bool {
+				ran := witness.Do("SLOWLOG", "GET", -1).String()
+				return strings.Contains(ran, "LRANGE") && strings.Contains(ran, "PUBLISH")
+			})
+			witness.Check("+PONG", "PING")
 			for who, c := range map[string]*harness.Client{"writer": writer, "waiter": waiter, "reader": reader, "subscriber": subscriber} {
 				if !c.Silent() {
 					t.Errorf("the %s was answered", who)

@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// outputLimit is how many unsent bytes stop a session from running commands.
-	outputLimit = 256 << 10
+	// Limit is how many unsent bytes stop a session from running commands.
+	Limit = 256 << 10
 	// recordLimit is how many bytes of its records may be waiting for the log
 	// before it does likewise. That is how a slow disk slows a writer.
 	recordLimit = 1 << 20
@@ -89,7 +89,7 @@ func AppendGate(gates []Gate, g Gate) []Gate {
 func (o *Queue) Len() int { return len(o.Writer.Buf) - o.sent }
 
 // Full reports whether the session must wait for its output to drain.
-func (o *Queue) Full() bool { return o.Len() >= outputLimit || o.unlogged >= recordLimit }
+func (o *Queue) Full() bool { return o.Len() >= Limit || o.unlogged >= recordLimit }
 
 // Frame returns the highest frame that the output was last seen to wait for, or 0.
 func (o *Queue) Frame() uint64 { return o.frame }
@@ -165,7 +165,7 @@ func (o *Queue) Advance(n int) {
 	if len(o.pops) > 0 {
 		done = min(done, o.pops[0].start)
 	}
-	if done >= outputLimit && done >= len(o.Writer.Buf)/2 {
+	if done >= Limit && done >= len(o.Writer.Buf)/2 {
 		o.Writer.Buf = slices.Delete(o.Writer.Buf, 0, done)
 		o.sent -= done
 		o.shift(0, 0, -done)
