@@ -27,8 +27,8 @@ type wire interface {
 	write(p []byte) (int, error)
 	// hungUp reports whether the peer has closed its side.
 	hungUp() bool
-	// inFlight reports whether the kernel has bytes that the peer has not acknowledged.
-	inFlight() bool
+	// unacknowledged bounds how many of the bytes written the peer's machine may lack.
+	unacknowledged() int
 	// pauseReading reports false if the socket will go on being read.
 	pauseReading() bool
 	resumeReading()
@@ -167,6 +167,9 @@ func (c *conn) proceed() {
 		delete(c.loop.conns, c)
 		c.loop.forget()
 	case session.NeedInput, session.Blocked, session.Backlogged, session.Yielded, session.Closing:
+		if c.session.Output().InTransit() {
+			c.confirm() // now, to share the frame of the commands that have just run
+		}
 		c.loop.await(c.session.Output().Frame())
 		c.loop.outbox.add(c)
 	}
@@ -208,7 +211,7 @@ func (c *conn) mayClose() bool {
 	}
 	// A client cannot know that the server is stopping, and a request that meets a
 	// closed socket makes the kernel drop the replies in it. Drain asks again.
-	return c.loop.network.stopping.Err() == nil || !c.wire.inFlight()
+	return c.loop.network.stopping.Err() == nil || c.wire.unacknowledged() == 0
 }
 
 // flush writes the replies that may leave.
@@ -224,7 +227,9 @@ func (c *conn) flush() {
 	if len(ready) > 0 {
 		var err error
 		sent, err = c.wire.write(ready)
-		out.Advance(sent)
+		if out.Advance(sent); out.InTransit() {
+			c.confirmLater()
+		}
 		c.loop.runner.CountSent(sent)
 		c.active = c.active || sent > 0
 		gone = gone && sent >= len(ready) || err != nil

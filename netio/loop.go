@@ -31,6 +31,7 @@ type loop struct {
 
 	waker *waker
 	round
+	confirmer
 }
 
 // readSize is the most that one read takes. A request that fits is run where it
@@ -42,7 +43,7 @@ var gnetStart sync.Mutex
 
 func startLoop(n *Network) (l *loop, err error) {
 	l = &loop{network: n, tx: n.Engine.NewBorrower(), conns: map[*conn]struct{}{}}
-	l.ready.mark, l.yielded.mark, l.outbox.mark, l.gated.mark = 1, 2, 4, 8
+	l.ready.mark, l.yielded.mark, l.outbox.mark, l.gated.mark, l.inTransit.mark = 1, 2, 4, 8, 16
 	l.runner = n.Sessions.NewRunner(l.tx)
 
 	gnetStart.Lock()

@@ -129,8 +129,12 @@ func (w *plainWire) write(p []byte) (int, error) {
 
 func (w *plainWire) hungUp() bool { return peerHasClosed(w.fd) }
 
-// inFlight is false for a Unix socket, whose writes go straight to the peer's queue.
-func (w *plainWire) inFlight() bool { return !w.conn.peer.Unix && hasUnacknowledged(w.fd) }
+func (w *plainWire) unacknowledged() int {
+	if w.conn.peer.Unix {
+		return 0 // writes go straight to the peer's queue
+	}
+	return sendQueue(w.fd)
+}
 
 func (w *plainWire) pauseReading() bool {
 	if w.socket != nil && w.takeSpare() {

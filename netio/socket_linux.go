@@ -31,8 +31,8 @@ func result(n uintptr, errno unix.Errno) (int, error) {
 // peerHasClosed sees the peer's close even behind input that is still unread.
 func peerHasClosed(fd int) bool { return polled(fd, unix.POLLRDHUP) }
 
-// hasUnacknowledged reports whether a TCP socket's send queue holds anything.
-func hasUnacknowledged(fd int) bool {
-	n, err := unix.IoctlGetUint32(fd, unix.SIOCOUTQ)
-	return err == nil && n > 0
+// sendQueue returns how many bytes of a TCP socket the peer has not acknowledged.
+func sendQueue(fd int) int {
+	n, _ := unix.IoctlGetUint32(fd, unix.SIOCOUTQ) // which cannot fail on an open one
+	return int(n)
 }

@@ -19,6 +19,6 @@ func peerHasClosed(fd int) bool {
 	return err == nil && n == 0 || errors.Is(err, unix.ECONNRESET)
 }
 
-// hasUnacknowledged has no portable way to know, so what the kernel has taken
+// sendQueue has no portable way to know, so what the kernel has taken
 // counts as delivered.
-func hasUnacknowledged(int) bool { return false }
+func sendQueue(int) int { return 0 }

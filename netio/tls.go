@@ -130,7 +130,13 @@ func (w *tlsWire) write(p []byte) (n int, err error) {
 
 func (w *tlsWire) hungUp() bool { return peerHasClosed(w.fd) }
 
-func (w *tlsWire) inFlight() bool { return hasUnacknowledged(w.fd) }
+// unacknowledged allows for a record that has arrived in part, and cannot be read.
+func (w *tlsWire) unacknowledged() int {
+	if n := sendQueue(w.fd); n > 0 {
+		return n + tlsRecordSize
+	}
+	return 0
+}
 
 // pauseReading has nothing to do: the reader waits after each delivery.
 func (w *tlsWire) pauseReading() bool { return true }

@@ -107,6 +107,8 @@ type Taken struct {
 	Kind     shard.Kind // KindNone if nothing was popped
 	End      list.End
 	Attempts []uint32 // of each element; those left out are 0
+
+	Doubt shard.DoubtID // the session's to set
 }
 
 // Popped says that the reply carries what a blocking command took from a list

@@ -76,7 +76,11 @@ func Open(o Options) (*Log, error) {
 	}
 	tx := o.Engine.NewTx()
 	tx.HoldAll(nil)
-	err = j.Replay(tx.Replay)
+	if err = j.Replay(tx.Replay); err == nil {
+		if pops := tx.UndoDoubts(); pops > 0 {
+			o.Logger.Info("returned what was popped and may not have been delivered", "pops", pops)
+		}
+	}
 	tx.Release()
 	if errors.Is(err, shard.ErrBadRecord) {
 		err = fmt.Errorf("%w. Run `sluice check %s` to see what can be kept", err, dir)

@@ -55,6 +55,7 @@ type Settings struct {
 	AppendOnly            bool   // see Durable
 	Save                  string // see Durable
 	AppendFsync           Fsync
+	PopsInDoubt           DoubtPolicy
 	AutoRewritePercentage int // 0 turns automatic compaction off
 	AutoRewriteMinSize    int64
 
@@ -104,6 +105,15 @@ const (
 
 // String returns the policy as appendfsync spells it.
 func (f Fsync) String() string { return nameOf(fsyncPolicies, f) }
+
+// DoubtPolicy says what becomes of pops that may not have been delivered.
+type DoubtPolicy uint8
+
+// The values of pops-in-doubt.
+const (
+	DropPops   DoubtPolicy = iota // they stay popped
+	ReturnPops                    // they are undone
+)
 
 // LevelVerbose is Redis's log level between debug and notice.
 const LevelVerbose = slog.LevelInfo - 2

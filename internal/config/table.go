@@ -45,6 +45,7 @@ const (
 
 var (
 	fsyncPolicies = []choice[Fsync]{{"everysec", FsyncEverySec}, {"always", FsyncAlways}, {"no", FsyncNo}}
+	doubtPolicies = []choice[DoubtPolicy]{{"drop", DropPops}, {"return", ReturnPops}}
 	tlsAuthModes  = []choice[TLSAuth]{{"no", TLSAuthNo}, {"yes", TLSAuthYes}, {"optional", TLSAuthOptional}}
 	logLevels     = []choice[slog.Level]{
 		{"debug", slog.LevelDebug}, {"verbose", LevelVerbose}, {"notice", slog.LevelInfo}, {"warning", slog.LevelWarn},
@@ -156,6 +157,10 @@ var sections = []section{
 		name: "appendfsync", initial: "everysec", change: live,
 		doc:   "When the log is synced to the disk: once a second, before each acknowledgement, or when the system chooses.",
 		value: enum(fsyncPolicies, func(s *Settings) *Fsync { return &s.AppendFsync }),
+	}, {
+		name: "pops-in-doubt", initial: "drop", change: live,
+		doc:   "What a crash or a fail-over does with an element whose blocking pop may not have reached its client: `drop` may lose it, and `return` may deliver it twice.",
+		value: enum(doubtPolicies, func(s *Settings) *DoubtPolicy { return &s.PopsInDoubt }),
 	}, {
 		name: "auto-aof-rewrite-percentage", initial: "100", change: live,
 		doc:   "Compact the log once it has grown by this percentage since it was last compacted; 0 turns that off.",

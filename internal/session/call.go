@@ -45,6 +45,8 @@ func (c *Call) invoke(tx *shard.Tx, settings *config.Settings) (err error) {
 		if c.Reply.Rewind(start); !waits(err) {
 			c.Reply.Error(err.Error())
 		}
+	} else if c.Taken.Kind != shard.KindNone {
+		c.doubt(start)
 	}
 	return err
 }

@@ -1,9 +1,11 @@
 package session
 
 import (
+	"math"
 	"slices"
 
 	"sluice/internal/command"
+	"sluice/internal/config"
 	"sluice/proto"
 	"sluice/shard"
 )
@@ -20,54 +22,59 @@ func (s *Session) putBack(tx *shard.Tx) bool {
 		}
 		for _, r := range o.Undelivered() {
 			s.service.logger.Error("lost what was popped for a closed connection: the log takes no writes, and the server is stopping",
-				"key", command.Echo(textsOf(o.ReplyTo(r))[0]))
+				"key", command.Echo(readPop(o.ReplyTo(r), r.DB, &r.Taken, nil, nil).Key))
 		}
 		return true
 	}
 	for _, r := range slices.Backward(o.Undelivered()) {
-		texts := textsOf(o.ReplyTo(r))
-		tx.DB = r.DB
-		if r.Kind == shard.KindList {
-			putBackElements(tx, &r.Taken, texts[0], texts[1:])
-		} else if err := putBackMembers(tx, texts[0], texts[1:]); err != nil {
+		p := readPop(o.ReplyTo(r), r.DB, &r.Taken, nil, nil)
+		if err := tx.Undo(&p); err != nil {
 			s.service.logger.Warn("dropped members popped for a closed connection: their key is no longer a sorted set",
-				"key", command.Echo(texts[0]), "members", len(texts)/2)
+				"key", command.Echo(p.Key), "members", len(p.Items))
+		}
+		if r.Doubt != 0 {
+			s.service.engine.Settle(r.Doubt)
 		}
 	}
 	return true
 }
 
-// textsOf returns the strings and numbers of a reply, however they are nested.
-func textsOf(reply []byte) (texts [][]byte) {
-	for len(reply) > 0 {
+// doubt logs the pop that c has answered since start, if the settings ask for that.
+func (c *Call) doubt(start proto.Mark) {
+	if c.Taken.Doubt = 0; c.Settings.PopsInDoubt == config.ReturnPops && c.Mode != command.Nested {
+		p := readPop(c.Reply.Buf[start:], c.session.db, &c.Taken, make([][]byte, 0, 1), make([]uint64, 0, 1))
+		c.Taken.Doubt = c.tx.Doubt(&p)
+	}
+}
+
+// Confirm ends the doubt about the pops whose replies are known to have arrived;
+// see [output.Queue.Confirm].
+func (s *Session) Confirm(unacknowledged func() int) bool {
+	return s.out.Confirm(s.wait.active, unacknowledged, s.service.engine.Settle)
+}
+
+// readPop reads what was taken back out of a reply: the key, then elements, or
+// members with their scores, however they are nested. It appends to items and marks.
+func readPop(reply []byte, db int, t *command.Taken, items [][]byte, marks []uint64) shard.Pop {
+	var key []byte
+	for texts := 0; len(reply) > 0; {
 		token, n, _ := proto.NextToken(reply) // it is our own, and whole
-		if reply = reply[n:]; token.Kind == proto.Bulk || token.Kind == proto.Double {
-			texts = append(texts, token.Text)
+		if reply = reply[n:]; token.Kind != proto.Bulk && token.Kind != proto.Double {
+			continue
+		}
+		switch texts++; {
+		case texts == 1:
+			key = token.Text
+		case len(marks) < len(items):
+			score, _ := command.ParseFloat(token.Text) // we printed it
+			marks = append(marks, math.Float64bits(score))
+		case t.Kind != shard.KindList:
+			items = append(items, token.Text)
+		case len(items) < len(t.Attempts):
+			items, marks = append(items, token.Text), append(marks, uint64(t.Attempts[len(items)]))
+		default:
+			items, marks = append(items, token.Text), append(marks, 0)
 		}
 	}
-	return texts
-}
-
-func putBackElements(tx *shard.Tx, r *command.Taken, key []byte, elements [][]byte) {
-	k := tx.Key(key)
-	for i, element := range slices.Backward(elements) {
-		var attempts uint32
-		if i < len(r.Attempts) {
-			attempts = r.Attempts[i]
-		}
-		k.PutBack(r.End, element, attempts)
-	}
-}
-
-// putBackMembers adds members, each followed by its score, unless they have
-// been added anew.
-func putBackMembers(tx *shard.Tx, key []byte, pairs [][]byte) error {
-	z, err := tx.SortedSet(key)
-	for i := 0; err == nil && i < len(pairs); i += 2 {
-		if _, present := z.View().Score(pairs[i]); !present {
-			score, _ := command.ParseFloat(pairs[i+1]) // we printed it
-			z.Add(pairs[i], score)
-		}
-	}
-	return err
+	return shard.Pop{DB: db, Key: key, Kind: t.Kind, End: t.End, Items: items, Marks: marks}
 }

@@ -127,6 +127,7 @@ func (r *Runner) Close(s *Session) Pause {
 			return Later
 		}
 	}
+	s.out.Abandon(r.service.engine.Settle)
 	s.out.Discard()
 	r.service.clients.remove(s)
 	return Closed

@@ -19,6 +19,9 @@ type Pop struct {
 func (o *Queue) NotePop(start proto.Mark, db int, t *command.Taken) {
 	if t.Kind != shard.KindNone {
 		o.pops = append(o.pops, Pop{*t, db, int(start), len(o.Writer.Buf)})
+		if t.Doubt != 0 && o.transit == nil {
+			o.transit = new(transit)
+		}
 	}
 }
 

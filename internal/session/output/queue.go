@@ -31,6 +31,7 @@ type Queue struct {
 	frame    uint64 // the highest in gates
 	unlogged int    // bytes of records that the gates wait for
 	pops     []Pop
+	transit  *transit // nil unless some pop has been in doubt
 }
 
 // A Gate says that the output from start up to the next gate depends on a frame.
@@ -150,6 +151,9 @@ func (o *Queue) shift(from, firstGate, by int) {
 
 // Advance says that the socket has taken n of the ready bytes.
 func (o *Queue) Advance(n int) {
+	if o.transit != nil {
+		o.transit.advance(o, n)
+	}
 	if o.sent += n; o.Len() == 0 {
 		o.Discard()
 		return
