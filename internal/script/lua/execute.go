@@ -70,6 +70,7 @@ reload:
 					if i, ok := r[in.C].AsIndex(); ok && i <= len(t.table().array) {
 						v = t.table().array[i-1]
 					} else {
+						vm.Poll() // A long string takes long to hash, or to compare.
 						v = t.table().lookUp(r[in.C].asKey())
 					}
 					if !v.IsNil() || t.table().meta == nil {
@@ -84,6 +85,7 @@ reload:
 				}
 			case bytecode.SetIndex:
 				if t := r[in.B]; t.is(KindTable) && t.table().meta == nil {
+					vm.Poll()
 					vm.Set(t.table(), r[in.C], r[in.A])
 					continue
 				}
@@ -183,7 +185,7 @@ reload:
 					pc = branch(in, pc, a.float() == b.float())
 					continue
 				} else if !a.is(KindTable) || a.table().meta == nil {
-					vm.Poll() // Long strings take long to compare.
+					vm.Poll()
 					pc = branch(in, pc, a.Same(b))
 					continue
 				}
@@ -191,6 +193,7 @@ reload:
 				if a, b := r[in.A], k[in.K]; b.IsNumber() {
 					pc = branch(in, pc, a.IsNumber() && a.float() == b.float())
 				} else {
+					vm.Poll()
 					pc = branch(in, pc, a == b || a.sameText(b))
 				}
 				continue
@@ -248,9 +251,10 @@ reload:
 				vm.Poll()
 				switch cursor := r[in.A]; cursor.Kind() {
 				case kindElementCursor:
-					t, i := cursor.table(), cursor.place()
-					if pc++; i < len(t.array) && !t.array[i].IsNil() {
-						r[in.A], r[in.A+3], r[in.A+4] = t.cursor(kindElementCursor, i+1), Int(i+1), t.array[i]
+					t, i := cursor.table(), cursor.place()+1
+					value := t.At(i)
+					if pc++; !value.IsNil() {
+						r[in.A], r[in.A+3], r[in.A+4] = t.cursor(kindElementCursor, i), Int(i), value
 						pc = int(in.Target)
 					}
 					continue

@@ -264,6 +264,9 @@ func (v Value) hash() uint32 {
 
 // AsIndex returns v if it is a whole number from 1 to 2^31-1.
 func (v Value) AsIndex() (int, bool) {
+	if !v.IsNumber() {
+		return 0, false
+	}
 	i := int32(v.float())
-	return int(i), v.IsNumber() && float64(i) == v.float() && i > 0
+	return int(i), float64(i) == v.float() && i > 0
 }

@@ -88,14 +88,16 @@ func isDigit(c byte) bool { return c-'0' < 10 }
 const (
 	// Precision is how many digits Lua prints.
 	Precision = 14
-	// MaxLength bounds what Append appends, at a precision of 17 or less.
+	// MaxLength bounds what Append appends.
 	MaxLength = 24
 )
 
-// Append appends f as C's "%.*g" does.
+var powersOfTen = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17}
+
+// Append appends f as C's "%.*g" does, for a precision up to 17.
 func Append(dst []byte, f float64, precision int) []byte {
 	switch {
-	case f != 0 && f == float64(int64(f)) && math.Abs(f) < math.Pow10(min(precision, 18)):
+	case f != 0 && f == float64(int64(f)) && math.Abs(f) < powersOfTen[precision]:
 		return strconv.AppendInt(dst, int64(f), 10)
 	case math.IsNaN(f) || math.IsInf(f, 0):
 		if math.Signbit(f) {
