@@ -136,6 +136,7 @@ func table() []row {
 			{name: "burst-leases", title: "a million leases ending at once", measure: leases.burst},
 		}),
 		streamRows(),
+		group("scripts", logged, scriptRows()),
 		group("bullmq", logged, []row{
 			{name: "bullmq", title: "BullMQ jobs, added and completed", measure: bullMQ},
 		}),
