@@ -3,6 +3,7 @@
 //	sluice [file] [--name value ...]   run the server
 //	sluice check DIR [--repair]        verify a data folder
 //	sluice top [flags]                 watch the queues
+//	sluice health HOST:ADMIN-PORT      ask a server whether it is well
 package main
 
 import (
@@ -30,6 +31,8 @@ func run(args []string) error {
 		switch args[0] {
 		case "check":
 			return check(args[1:])
+		case "health":
+			return health(args[1:])
 		case "top":
 			ctx, stop := untilSignal()
 			defer stop()
