@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -34,6 +35,13 @@ func serve(settings *config.Settings) error {
 	signal.Ignore(syscall.SIGHUP, syscall.SIGPIPE)
 	signalled, stopListening := untilSignal()
 	defer stopListening()
+	supervisor, err := process.FindSupervisor(settings.Supervised)
+	told := func(err error) {
+		if err != nil {
+			log.Warn("cannot tell the supervisor", "supervised", settings.Supervised.String(), "error", err)
+		}
+	}
+	told(errors.Join(err, supervisor.Loading()))
 	var governor *process.Governor
 	var removePidFile func()
 	prepare := func(srv *server.Server) {
@@ -51,6 +59,7 @@ func serve(settings *config.Settings) error {
 	}
 	defer governor.Stop()
 	defer removePidFile()
+	told(supervisor.Ready())
 
 	if err := srv.Wait(signalled.Done()); err != nil {
 		log.Error("exiting", "error", err)
@@ -58,6 +67,7 @@ func serve(settings *config.Settings) error {
 	}
 	stopListening() // a second signal ends the process at once
 	log.Info("shutting down")
+	told(supervisor.Stopping())
 	if err := srv.Stop(); err != nil {
 		return err
 	}

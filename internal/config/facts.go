@@ -31,6 +31,9 @@ var facts = []Pair{
 // directives whose value is known.
 func (s *Settings) reported() (pairs []Pair) {
 	for _, def := range table {
+		if def.secret {
+			continue
+		}
 		for _, name := range def.names() {
 			pairs = append(pairs, Pair{name, def.format(s)})
 		}

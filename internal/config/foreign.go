@@ -30,7 +30,6 @@ var refusals = []refusal{
 	{"sentinel", nil, "Sluice is not a Sentinel"},
 	{"user", nil, noUsers},
 	{"aclfile", []string{""}, noUsers},
-	{"rename-command", nil, "the command would stay available under its own name"},
 	{"loadmodule", nil, "Sluice does not load modules"},
 	{"notify-keyspace-events", []string{""}, "Sluice sends no keyspace notifications"},
 	{"maxmemory-clients", []string{"0", "0%"}, "Sluice limits clients one by one; see client-query-buffer-limit"},
@@ -49,7 +48,7 @@ type ignoredGroup struct {
 
 var ignoredGroups = []ignoredGroup{
 	{"Sluice stays in the foreground and leaves the process to its supervisor", strings.Fields(`
-		daemonize supervised always-show-logo set-proc-title proc-title-template syslog-enabled
+		daemonize always-show-logo set-proc-title proc-title-template syslog-enabled
 		syslog-ident syslog-facility crash-log-enabled crash-memcheck-enabled use-exit-on-panic
 		oom-score-adj oom-score-adj-values disable-thp ignore-warnings watchdog-period server_cpulist
 		bio_cpulist aof_rewrite_cpulist bgsave_cpulist shutdown-on-sigint shutdown-on-sigterm`)},

@@ -80,6 +80,9 @@ func (l *Live) Set(pairs []Pair) error {
 			return setFailed(strings.ToLower(p.Name), err)
 		}
 	}
+	if err := next.validateEviction(); err != nil {
+		return setFailed(strings.ToLower(pairs[0].Name), err)
+	}
 	for i, hook := range l.hooks {
 		if err := hook(&next); err != nil {
 			for _, accepted := range l.hooks[:i] {

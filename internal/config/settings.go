@@ -43,8 +43,9 @@ type Settings struct {
 	TLSAuthClients TLSAuth
 	TLSProtocols   TLSVersions
 
-	RequirePass     string // the password in force, wherever it came from
-	RequirePassFile string // the file it was read from, if any
+	RequirePass     string   // the password in force, wherever it came from
+	RequirePassFile string   // the file it was read from, if any
+	Renames         []Rename // in the order given
 
 	Databases   int
 	Shards      int
@@ -59,7 +60,8 @@ type Settings struct {
 	AutoRewritePercentage int // 0 turns automatic compaction off
 	AutoRewriteMinSize    int64
 
-	MaxMemory              int64 // 0 is no limit
+	MaxMemory              int64  // 0 is no limit
+	EvictionPolicy         string // as given; nothing is ever evicted
 	MaxClients             int
 	ProtoMaxBulkLen        int64
 	ProtoMaxArgs           int
@@ -78,6 +80,7 @@ type Settings struct {
 	LogLevel          slog.Level
 	LogFile           string // empty for no file
 	PidFile           string
+	Supervised        Supervision
 
 	File    string   // absolute path of the configuration file, if any
 	Ignored []string // directives that were given and have no effect, each once
@@ -156,6 +159,9 @@ func (s *Settings) Durable() bool { return s.AppendOnly || s.Save != "" }
 
 // validate checks the rules that span several settings.
 func (s *Settings) validate() error {
+	if err := s.validateEviction(); err != nil {
+		return err
+	}
 	switch {
 	case s.Port == 0 && s.TLSPort == 0 && s.UnixSocket == "":
 		return errors.New("nothing to listen on: set port, tls-port or unixsocket")

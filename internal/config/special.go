@@ -108,19 +108,6 @@ var saveValue = value{
 	format: func(s *Settings) string { return s.Save },
 }
 
-// evictionValue stores nothing, having one possible value. Job frameworks read
-// it to make sure that their queues are safe.
-var evictionValue = value{
-	syntax: "noeviction",
-	parse: func(_ *Settings, words []string) error {
-		if !strings.EqualFold(words[0], "noeviction") {
-			return errors.New("Sluice never evicts keys, so the only policy is noeviction")
-		}
-		return nil
-	},
-	format: func(*Settings) string { return "noeviction" },
-}
-
 var outputLimitValue = value{
 	syntax: "class hard soft seconds",
 	list:   true,

@@ -16,6 +16,7 @@ type setting struct {
 	initial string // the default, as it would be written in a file
 	derived string // describes a default that depends on the machine
 	change  mutability
+	secret  bool // CONFIG GET does not show it
 	doc     string
 	value
 }
@@ -91,6 +92,10 @@ var sections = []section{
 		name:  "requirepass-file",
 		doc:   "Read the password from this one-line file at start-up.",
 		value: passwordFileValue,
+	}, {
+		name: "rename-command", secret: true,
+		doc:   "Give a command another name, for scripts too, or remove it with `\"\"`. It may be repeated. Naming a command of Redis that Sluice lacks does nothing.",
+		value: renameValue,
 	}}},
 
 	{"TLS", []setting{{
@@ -98,19 +103,19 @@ var sections = []section{
 		doc:   "TCP port for TLS clients; 0 turns TLS off.",
 		value: integer(0, maxPort, func(s *Settings) *int { return &s.TLSPort }),
 	}, {
-		name:  "tls-cert-file",
+		name: "tls-cert-file", change: live,
 		doc:   "The server's certificate chain, in PEM.",
 		value: text("path", func(s *Settings) *string { return &s.TLSCertFile }),
 	}, {
-		name:  "tls-key-file",
+		name: "tls-key-file", change: live,
 		doc:   "The server's private key, in PEM, not encrypted.",
 		value: text("path", func(s *Settings) *string { return &s.TLSKeyFile }),
 	}, {
-		name:  "tls-ca-cert-file",
+		name: "tls-ca-cert-file", change: live,
 		doc:   "Authorities that sign client certificates, in PEM.",
 		value: text("path", func(s *Settings) *string { return &s.TLSCACertFile }),
 	}, {
-		name:  "tls-ca-cert-dir",
+		name: "tls-ca-cert-dir", change: live,
 		doc:   "A folder of such files; every certificate in it is trusted.",
 		value: text("path", func(s *Settings) *string { return &s.TLSCACertDir }),
 	}, {
@@ -177,7 +182,7 @@ var sections = []section{
 		value: memory(0, maxInt64, func(s *Settings) *int64 { return &s.MaxMemory }),
 	}, {
 		name: "maxmemory-policy", initial: "noeviction", change: live,
-		doc:   "A queue is never evicted, so any other policy is refused.",
+		doc:   "A queue is never evicted. With no `maxmemory` Redis's other policies do nothing, and are accepted with a warning; with one they are refused.",
 		value: evictionValue,
 	}, {
 		name: "maxclients", initial: "10000", change: live,
@@ -241,6 +246,10 @@ var sections = []section{
 		name:  "pidfile",
 		doc:   "Write the process id to this file. Failing to is only a warning.",
 		value: text("path", func(s *Settings) *string { return &s.PidFile }),
+	}, {
+		name: "supervised", initial: "no",
+		doc:   "Tell the supervisor when the server is ready and when it stops, as a systemd unit of `Type=notify` needs; `auto` goes by the environment.",
+		value: enum(supervisions, func(s *Settings) *Supervision { return &s.Supervised }),
 	}, {
 		name: "slowlog-log-slower-than", initial: "10000", change: live,
 		doc:   "Record commands that run at least this long in SLOWLOG; 0 records all and -1 none.",

@@ -14,6 +14,7 @@ import (
 type value struct {
 	syntax string // placeholder in --help
 	list   bool   // takes any number of words rather than exactly one
+	pair   bool   // takes exactly two
 	// parse replaces slices rather than modifying them: s may be a shallow copy.
 	parse  func(s *Settings, words []string) error
 	format func(s *Settings) string
@@ -28,7 +29,7 @@ var errArity = errors.New("wrong number of arguments")
 // it does from CONFIG SET and from a quoted flag.
 func (v value) set(s *Settings, args []string) error {
 	switch {
-	case len(args) == 0, len(args) > 1 && !v.list:
+	case len(args) == 0, v.pair && len(args) != 2, len(args) > 1 && !v.list && !v.pair:
 		return errArity
 	case v.list:
 		args = strings.Fields(strings.Join(args, " "))

@@ -125,7 +125,8 @@ func (r *report) writeServer() {
 	r.field("multiplexing_api", process.Poller)
 	r.field("go_version", runtime.Version())
 	r.field("process_id", os.Getpid())
-	r.field("process_supervised", "no")
+	supervisor, _ := process.FindSupervisor(r.settings.Supervised) // start-up has warned
+	r.field("process_supervised", supervisor)
 	r.field("run_id", r.ctl.runID)
 	r.field("tcp_port", r.ctl.Port)
 	r.field("server_time_usec", time.Now().UnixMicro())

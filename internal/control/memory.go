@@ -21,7 +21,7 @@ func (r *report) writeMemory() {
 	r.bytes("used_memory_scripts", int64(r.ScriptBytes))
 	r.field("number_of_cached_scripts", r.Scripts)
 	r.bytes("maxmemory", r.settings.MaxMemory)
-	r.field("maxmemory_policy", "noeviction")
+	r.field("maxmemory_policy", r.settings.EvictionPolicy)
 	r.excess("allocator_frag", heap.Active, heap.Allocated)
 	r.excess("allocator_rss", heap.Resident, heap.Active)
 	r.excess("rss_overhead", resident, heap.Resident)

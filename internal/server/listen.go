@@ -31,16 +31,17 @@ type listener struct {
 }
 
 // listen binds every socket that the settings ask for, or none.
-func listen(settings *config.Settings, given net.Listener, log *slog.Logger) (*sockets, error) {
-	s := &sockets{port: settings.Port}
-	if err := s.bind(settings, given, log); err != nil {
+func listen(live *config.Live, given net.Listener, log *slog.Logger) (*sockets, error) {
+	s := &sockets{port: live.Current().Port}
+	if err := s.bind(live, given, log); err != nil {
 		s.close()
 		return nil, err
 	}
 	return s, nil
 }
 
-func (s *sockets) bind(settings *config.Settings, given net.Listener, log *slog.Logger) error {
+func (s *sockets) bind(live *config.Live, given net.Listener, log *slog.Logger) error {
+	settings := live.Current()
 	if given != nil {
 		s.clients = append(s.clients, listener{given, nil})
 		if addr, ok := given.Addr().(*net.TCPAddr); ok {
@@ -50,11 +51,12 @@ func (s *sockets) bind(settings *config.Settings, given net.Listener, log *slog.
 		return err
 	}
 	if settings.TLSPort != 0 {
-		secure, err := settings.TLSConfig()
-		if err != nil {
+		secure := &credentials{log: log}
+		if err := secure.follow(settings); err != nil {
 			return err
 		}
-		if err := s.bindTCP(settings.Bind, settings.TLSPort, secure, log); err != nil {
+		live.OnChange(secure.follow)
+		if err := s.bindTCP(settings.Bind, settings.TLSPort, secure.config(), log); err != nil {
 			return err
 		}
 	}

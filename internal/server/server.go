@@ -62,7 +62,7 @@ func Start(o Options) (_ *Server, err error) {
 	s.stop = sync.OnceValue(s.stopInOrder)
 
 	// Binding comes first, so that a busy port is reported before a long load.
-	sockets, err := listen(settings, o.Listener, o.Logger)
+	sockets, err := listen(s.settings, o.Listener, o.Logger)
 	if err != nil {
 		return nil, err
 	}
@@ -91,6 +91,9 @@ func Start(o Options) (_ *Server, err error) {
 			control.Commands(control.Options{Log: s.log, Settings: s.settings, Port: sockets.port, Shutdown: s.requestShutdown}),
 		},
 	})
+	if err := s.sessions.Table().Rename(settings.Renames); err != nil {
+		return nil, errors.Join(err, s.closeLog())
+	}
 	s.network, err = netio.Start(netio.Options{
 		Sessions: s.sessions, Engine: s.engine, Log: s.log, Settings: s.settings, Logger: s.logger, Files: filesForConnections(settings),
 	})
@@ -120,6 +123,9 @@ func (s *Server) announce(sockets *sockets, load time.Duration) {
 	settings := s.settings.Current()
 	if len(settings.Ignored) > 0 {
 		s.logger.Info("ignoring directives that do not apply to Sluice", "directives", strings.Join(settings.Ignored, " "))
+	}
+	if settings.EvictionPolicy != config.NoEviction {
+		s.logger.Warn("Sluice never evicts keys; with this policy a maxmemory would be refused", "maxmemory-policy", settings.EvictionPolicy)
 	}
 	attrs := []any{"version", version.Version, "listen", sockets.String(), "shards", settings.Shards, "event-loops", settings.EventLoops}
 	if s.log == nil {

@@ -54,7 +54,7 @@ func TestINFOHasRedissFieldsInRedissSectionsAndForms(t *testing.T) {
 
 func TestCONFIGGETAgreesWithRedisWhereTheyBehaveAlike(t *testing.T) {
 	redis, sluice := harness.SpawnRedis(t).Dial(t), harness.Start(t).Dial(t)
-	for name := range strings.FieldsSeq(`cluster-enabled daemonize replicaof slaveof notify-keyspace-events aclfile
+	for name := range strings.FieldsSeq(`cluster-enabled daemonize supervised replicaof slaveof notify-keyspace-events aclfile
 		min-replicas-to-write maxmemory-clients maxmemory-policy aof-load-truncated hash-max-* set-max-* zset-max-* stream-node-*
 		latency-* lazyfree-* enable-* rename-command`) {
 		if got, want := sluice.Do("CONFIG", "GET", name).Sorted(2), redis.Do("CONFIG", "GET", name).Sorted(2); got.String() != want.String() {
@@ -73,4 +73,14 @@ assert info["total_system_memory"] > info["used_memory"] and info["used_memory_p
 assert r.config_get("cluster-enabled") == {"cluster-enabled": "no"}
 `
 	run(t, command(t, "/usr/bin/python3", "-c", program, harness.Start(t).Port()))
+}
+
+func TestAnyCommandOfRedisMayBeRemoved(t *testing.T) {
+	var args []string
+	for _, name := range harness.SpawnRedis(t).Dial(t).Do("COMMAND", "LIST").Strings() {
+		if !strings.Contains(name, "|") && name != "info" { // which the harness needs
+			args = append(args, "--rename-command", name, "")
+		}
+	}
+	harness.Start(t, args...).Dial(t).Check("-ERR unknown command...", "GET", "k")
 }
