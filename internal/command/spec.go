@@ -33,6 +33,7 @@ const (
 	NoScript
 	NoMulti
 	Scripting // runs a script
+	Compiles  // has the source of a script as an argument
 	Hidden    // not a command to tell anyone about
 
 	// What it holds, besides the shards of its keys.

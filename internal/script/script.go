@@ -51,6 +51,9 @@ type Cache struct {
 	size    int
 }
 
+// Find returns the script with the given source, or nil.
+func (c *Cache) Find(source []byte) *Script { return c.find(digestOf(source)) }
+
 // Compile returns the script with the given source, from the cache if it is
 // there. It neither adds the script nor keeps source. An error's text is the
 // reply to send.

@@ -31,6 +31,10 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 		return true
 	}
 
+	if flags.Has(command.Compiles) && !r.compileAhead(s, cmd, args) {
+		return false
+	}
+
 	touchesShards := r.collectNames(s, cmd, args) || flags.Has(command.Global|command.Long|command.Channels)
 	if touchesShards {
 		status := r.hold(flags)
@@ -112,6 +116,7 @@ func (r *Runner) outOfMemory() bool {
 
 // reject answers a request that did not run. That spoils an open transaction.
 func (r *Runner) reject(s *Session, cmd *Command, err error) {
+	s.compiled = nil
 	text := err.Error()
 	if cmd == r.service.table.exec {
 		s.abortTransaction()

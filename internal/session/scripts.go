@@ -3,7 +3,6 @@ package session
 import (
 	"cmp"
 	"math"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,17 +13,17 @@ import (
 	"sluice/proto"
 )
 
-// A script may touch any key, so it holds every shard. The cache is guarded by
-// the same holds. It runs off the event loops, which must stay free to say BUSY.
+// A script may touch any key, so it holds every shard. The same holds order the
+// changes to the cache. It runs off the event loops, which must stay free to say BUSY.
 const evaluating = command.NoScript | command.Long | command.Scripting
 
 var scriptCommands = []Spec{
-	{Name: "eval", Arity: -3, Flags: evaluating, Keys: command.CountedKeys(2), Run: func(c *Call) error { return eval(c, bySource, false) }},
-	{Name: "eval_ro", Arity: -3, Flags: evaluating, Keys: command.CountedKeys(2), Run: func(c *Call) error { return eval(c, bySource, true) }},
-	{Name: "evalsha", Arity: -3, Flags: evaluating, Keys: command.CountedKeys(2), Run: func(c *Call) error { return eval(c, byDigest, false) }},
-	{Name: "evalsha_ro", Arity: -3, Flags: evaluating, Keys: command.CountedKeys(2), Run: func(c *Call) error { return eval(c, byDigest, true) }},
+	{Name: "eval", Arity: -3, Flags: evaluating | command.Compiles, Keys: command.CountedKeys(2), Run: func(c *Call) error { return eval(c, false) }},
+	{Name: "eval_ro", Arity: -3, Flags: evaluating | command.Compiles, Keys: command.CountedKeys(2), Run: func(c *Call) error { return eval(c, true) }},
+	{Name: "evalsha", Arity: -3, Flags: evaluating, Keys: command.CountedKeys(2), Run: func(c *Call) error { return evalSHA(c, false) }},
+	{Name: "evalsha_ro", Arity: -3, Flags: evaluating, Keys: command.CountedKeys(2), Run: func(c *Call) error { return evalSHA(c, true) }},
 	{Name: "script", Arity: -2},
-	{Name: "script|load", Arity: 3, Flags: command.NoScript | command.Long, Run: scriptLoad},
+	{Name: "script|load", Arity: 3, Flags: command.NoScript | command.Long | command.Compiles, Run: scriptLoad},
 	{Name: "script|exists", Arity: -3, Flags: command.NoScript | command.Global, Run: scriptExists},
 	{Name: "script|flush", Arity: -2, Flags: command.NoScript | command.Global, Run: scriptFlush},
 	{Name: "script|kill", Arity: 2, Flags: command.NoScript | command.Global | command.WhileBusy, Run: scriptKill},
@@ -33,7 +32,8 @@ var scriptCommands = []Spec{
 // scripts is the interpreter and the state of the running script.
 type scripts struct {
 	service  *Service
-	engine   *script.Engine
+	cache    script.Cache
+	runner   *script.Runner
 	host     scriptHost
 	watchdog *time.Timer
 
@@ -49,7 +49,7 @@ type scripts struct {
 }
 
 func (s *scripts) init(server *Service) {
-	s.service, s.engine = server, script.New(server.logger)
+	s.service, s.runner = server, script.NewRunner(server.logger)
 	s.watchdog = time.AfterFunc(math.MaxInt64, s.becomeBusy)
 	s.watchdog.Stop()
 }
@@ -79,7 +79,7 @@ func (s *scripts) end() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.running = false
-	s.engine.ClearInterrupt()
+	s.runner.ClearInterrupt()
 	if s.busy.Load() {
 		s.service.engine.Unstall(s.service.engine.All())
 		s.busy.Store(false)
@@ -105,7 +105,7 @@ func (s *scripts) kill() error {
 			"You can either wait the script termination or kill the server in a hard way using the SHUTDOWN NOSAVE command.")
 	}
 	s.killed = true
-	s.engine.Interrupt()
+	s.runner.Interrupt()
 	return nil
 }
 
@@ -126,7 +126,7 @@ func (s *scripts) endWithin(grace time.Duration, held <-chan struct{}) (whole bo
 				whole = false
 			}
 			s.killed = true
-			s.engine.Interrupt()
+			s.runner.Interrupt()
 		}
 		s.mu.Unlock()
 	}
@@ -134,34 +134,50 @@ func (s *scripts) endWithin(grace time.Duration, held <-chan struct{}) (whole bo
 
 const errNoScript command.Error = "NOSCRIPT No matching script. Please use EVAL."
 
-func bySource(e *script.Engine, source []byte) (*script.Script, error) { return e.Load(source) }
-
-func byDigest(e *script.Engine, sha []byte) (*script.Script, error) {
-	if s := e.Lookup(sha); s != nil {
-		return s, nil
-	}
-	return nil, errNoScript
-}
-
-func eval(c *Call, find func(*script.Engine, []byte) (*script.Script, error), readOnly bool) error {
-	const digestLength = 40
-	if strings.HasPrefix(c.command.Name, "evalsha") && len(c.Args[1]) != digestLength {
-		return errNoScript
-	}
-	keys, err := command.ParseInt(c.Args[2])
-	switch {
-	case err != nil:
-		return err
-	case keys > len(c.Args)-3:
-		return command.Error("ERR Number of keys can't be greater than number of args")
-	case keys < 0:
-		return command.Error("ERR Number of keys can't be negative")
-	}
-	s := &c.Service().scripts
-	code, err := find(s.engine, c.Args[1])
+func eval(c *Call, readOnly bool) error {
+	compiled := c.session.takeCompiled()
+	keys, err := countKeys(c)
 	if err != nil {
 		return err
 	}
+	code, err := compiled.addTo(&c.Service().scripts.cache)
+	if err != nil {
+		return err
+	}
+	return runScript(c, code, keys, readOnly)
+}
+
+func evalSHA(c *Call, readOnly bool) error {
+	const digestLength = 40
+	if len(c.Args[1]) != digestLength {
+		return errNoScript
+	}
+	keys, err := countKeys(c)
+	if err != nil {
+		return err
+	}
+	code := c.Service().scripts.cache.Lookup(c.Args[1])
+	if code == nil {
+		return errNoScript
+	}
+	return runScript(c, code, keys, readOnly)
+}
+
+func countKeys(c *Call) (int, error) {
+	keys, err := command.ParseInt(c.Args[2])
+	switch {
+	case err != nil:
+		return 0, err
+	case keys > len(c.Args)-3:
+		return 0, command.Error("ERR Number of keys can't be greater than number of args")
+	case keys < 0:
+		return 0, command.Error("ERR Number of keys can't be negative")
+	}
+	return keys, nil
+}
+
+func runScript(c *Call, code *script.Script, keys int, readOnly bool) error {
+	s := &c.Service().scripts
 	h, declared := &s.host, code.Flags()
 	h.outer, h.wrote, h.lastError = c, false, ""
 	h.readOnly, h.outOfMemory = readOnly || declared.NoWrites, !declared.AllowOOM && c.runner.outOfMemory()
@@ -178,7 +194,7 @@ func eval(c *Call, find func(*script.Engine, []byte) (*script.Script, error), re
 	s.begin(c.Settings.BusyReplyThreshold)
 	defer s.end()
 	start := c.Reply.Mark()
-	s.engine.Run(code, c.Args[3:3+keys], c.Args[3+keys:], h, c.Reply)
+	s.runner.Run(code, c.Args[3:3+keys], c.Args[3+keys:], h, c.Reply)
 	c.runner.stats.countScriptReply(c.command, c.Reply.Buf[start:], h.lastError)
 	c.session.db, h.outer, h.call = db, nil, Call{}
 	if cap(h.reply.Buf) > output.MaxPooled {
@@ -205,7 +221,8 @@ func (h *scriptHost) Call(args [][]byte, resp3 bool) []byte {
 		h.reply.Error(err.Error())
 	} else {
 		if cmd.Flags.Has(command.Write) {
-			h.outer.tx.Restamp(time.Now()) // the script may have run for long
+			clock := h.outer.runner.clock
+			h.outer.tx.Restamp(clock.Add(time.Since(clock))) // the script may have run for long; time.Now reads two clocks
 		}
 		h.call.Reply = &h.reply
 		h.outer.invokeNested(&h.call, cmd, args)
@@ -240,7 +257,7 @@ func (h *scriptHost) admit(args [][]byte) (*Command, error) {
 }
 
 func scriptLoad(c *Call) error {
-	code, err := c.Service().scripts.engine.Load(c.Args[2])
+	code, err := c.session.takeCompiled().addTo(&c.Service().scripts.cache)
 	if err != nil {
 		return err
 	}
@@ -251,7 +268,7 @@ func scriptLoad(c *Call) error {
 func scriptExists(c *Call) error {
 	c.Reply.Array(len(c.Args[2:]))
 	for _, sha := range c.Args[2:] {
-		c.Reply.Flag(c.Service().scripts.engine.Lookup(sha) != nil)
+		c.Reply.Flag(c.Service().scripts.cache.Lookup(sha) != nil)
 	}
 	return nil
 }
@@ -260,7 +277,7 @@ func scriptFlush(c *Call) error {
 	if !command.ValidFlushMode(c.OptionsFrom(2)) {
 		return command.Error("ERR SCRIPT FLUSH only support SYNC|ASYNC option")
 	}
-	c.Service().scripts.engine.Flush()
+	c.Service().scripts.cache.Flush()
 	c.Reply.OK()
 	return nil
 }

@@ -43,6 +43,7 @@ type Session struct {
 	lastCommand   *Command
 	wait          wait
 	multi         *transaction // nil until first needed
+	compiled      *compilation // for the request that is about to run
 	subscriber    *subscriber  // likewise
 	memo          command.Memo
 

@@ -214,7 +214,7 @@ func (c *Call) Census() (n Census) {
 	n.Shards, n.Total = c.tx.Stats()
 	n.UsedMemory = baseMemory + int64(n.Total.Bytes)
 	n.Channels, n.Patterns = len(s.hub[byName]), len(s.hub[byPattern])
-	n.Scripts, n.ScriptBytes = s.scripts.engine.Count(), s.scripts.engine.Size()
+	n.Scripts, n.ScriptBytes = s.scripts.cache.Count(), s.scripts.cache.Size()
 	s.stats.mu.Lock()
 	defer s.stats.mu.Unlock()
 	s.stats.peakMemory = max(s.stats.peakMemory, n.UsedMemory)

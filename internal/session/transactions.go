@@ -37,7 +37,7 @@ type queued struct {
 }
 
 // inherited are the flags that EXEC takes over from the commands it runs.
-const inherited = command.Write | command.Grows | command.Global | command.Long | command.Channels | command.Scripting
+const inherited = command.Write | command.Grows | command.Global | command.Long | command.Channels | command.Scripting | command.Compiles
 
 func (s *Session) inMulti() bool  { return s.multi != nil && s.multi.open }
 func (s *Session) watching() bool { return s.multi != nil && len(s.multi.watches) > 0 }
@@ -93,6 +93,7 @@ func (s *Session) abortTransaction() {
 		t.queue = nil
 	}
 	t.args.reset()
+	s.compiled = nil
 	t.open, t.spoiled, t.flags, t.queue, t.call = false, false, 0, t.queue[:0], Call{}
 	t.ended = len(t.watches)
 }
