@@ -235,7 +235,7 @@ func (c *conn) flush() {
 		gone = gone && sent >= len(ready) || err != nil
 	}
 	c.congested = sent < len(ready)
-	if gone {
+	if gone || out.Severed() && !c.congested {
 		c.abort()
 	} else if frame := out.Frame(); frame != 0 {
 		c.loop.await(frame)

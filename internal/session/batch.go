@@ -105,7 +105,7 @@ func (r *Runner) collect(s *Session, input []byte) *batch {
 			break
 		}
 		cmd, err := r.service.table.Resolve(args)
-		if err != nil || !cmd.batchable || r.admit(s, cmd, cmd.Flags) != nil {
+		if err != nil || !cmd.batchable || r.admit(s, cmd, cmd.Flags, args) != nil {
 			break
 		}
 		at, free = at+size, free[min(len(args), len(free)):]
@@ -131,7 +131,7 @@ func (r *Runner) sweep(s *Session, b *batch) (n int) {
 	n = r.tx.Sweep(&b.keys, func(i int) {
 		req := &b.requests[i]
 		if !checked {
-			if checked = true; s.killed.Load() || r.admitHeld(req.command, b.flags, shard.Held) != nil {
+			if checked = true; s.killed.Load() || r.admitHeld(s, req.command, b.flags, req.args, shard.Held) != nil {
 				b.keys.Truncate(0)
 				return
 			}

@@ -118,7 +118,7 @@ func hello(c *Call) error {
 			return err
 		}
 	}
-	if s.Anonymous() {
+	if s.Anonymous() && !s.maySeek(c.command, c.Args) {
 		return command.Error("NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH " +
 			"<user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time")
 	}
@@ -135,7 +135,11 @@ func hello(c *Call) error {
 	w.Int(protocol)
 	w.BulkString("id")
 	w.Int64(s.peer.ID)
-	for _, text := range [...]string{"mode", "standalone", "role", "master", "modules"} {
+	role := "master"
+	if s.service.Follows() {
+		role = "replica"
+	}
+	for _, text := range [...]string{"mode", "standalone", "role", role, "modules"} {
 		w.BulkString(text)
 	}
 	w.Array(0)

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"errors"
 	"runtime/debug"
 	"strings"
 	"time"
@@ -22,7 +23,7 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 	if s.inMulti() && cmd == r.service.table.exec {
 		flags |= s.multi.flags
 	}
-	if err := r.admit(s, cmd, flags); err != nil {
+	if err := r.admit(s, cmd, flags, args); err != nil {
 		r.reject(s, cmd, err)
 		return true
 	}
@@ -47,7 +48,7 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 		case s.killed.Load():
 			return true
 		}
-		if err := r.admitHeld(cmd, flags, status); err != nil {
+		if err := r.admitHeld(s, cmd, flags, args, status); err != nil {
 			r.reject(s, cmd, err)
 			return true
 		}
@@ -66,6 +67,8 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 	if touchesShards {
 		if frame = r.tx.Finish(); frame <= r.settled || cmd.Flags.Has(command.WhileSubscribed) {
 			frame = 0 // those commands hold a shard for the hub's sake, and see no key
+		} else if r.service.reign != nil && !r.needsLeader(cmd, flags, args) {
+			frame = 0
 		}
 		if len(r.messages) > 0 {
 			frame = r.deliver(s, frame)
@@ -80,13 +83,13 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 }
 
 // admit says why a connection may not run a command just now, if it may not.
-func (r *Runner) admit(s *Session, cmd *Command, flags command.Flags) error {
+func (r *Runner) admit(s *Session, cmd *Command, flags command.Flags, args [][]byte) error {
 	switch {
-	case s.Anonymous() && !flags.Has(command.BeforeAuth):
+	case s.Anonymous() && !flags.Has(command.BeforeAuth) && !s.maySeek(cmd, args):
 		return errNoAuth
 	case flags.Has(command.NoMulti) && s.inMulti():
 		return command.Error("ERR Command not allowed inside a transaction")
-	case flags.Has(command.Grows) && r.outOfMemory():
+	case flags.Has(command.Grows) && r.outOfMemory() && !s.deposed():
 		return errOOM
 	case s.subscriptions() > 0 && !s.out.Writer.RESP3 && !cmd.Flags.Has(command.WhileSubscribed):
 		return command.Errorf("ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET "+
@@ -98,8 +101,10 @@ func (r *Runner) admit(s *Session, cmd *Command, flags command.Flags) error {
 }
 
 // admitHeld is admit for what may change until the shards are held.
-func (r *Runner) admitHeld(cmd *Command, flags command.Flags, status shard.Status) error {
+func (r *Runner) admitHeld(s *Session, cmd *Command, flags command.Flags, args [][]byte, status shard.Status) error {
 	switch {
+	case r.service.reign != nil && status == shard.Held && r.needsLeader(cmd, flags, args) && !s.enlist():
+		return errDeposed
 	case flags.Has(command.Scripting) && r.service.stopping.Load():
 		return command.Error("ERR the server is shutting down")
 	case status == shard.Stalled && !cmd.Flags.Has(command.WhileBusy):
@@ -118,7 +123,9 @@ func (r *Runner) outOfMemory() bool {
 func (r *Runner) reject(s *Session, cmd *Command, err error) {
 	s.compiled = nil
 	text := err.Error()
-	if cmd == r.service.table.exec {
+	if errors.Is(err, errDeposed) {
+		s.closing = true
+	} else if cmd == r.service.table.exec {
 		s.abortTransaction()
 		text = "EXECABORT Transaction discarded because of: " + strings.TrimPrefix(text, "ERR ")
 	} else if s.inMulti() {

@@ -157,11 +157,17 @@ type message struct {
 // publish only notes the deliveries. They are made when the unit of work has
 // finished, and it is known which frame of the log they must wait for.
 func publish(c *Call) error {
-	r, h := c.runner, &c.Service().hub
 	m := message{channel: c.Args[1], payload: c.Args[2]}
 	if c.Mode == command.Nested { // a script reuses its arguments
 		m.channel, m.payload = bytes.Clone(m.channel), bytes.Clone(m.payload)
 	}
+	c.Reply.Int(c.runner.address(m))
+	return nil
+}
+
+// address notes a delivery of m for each subscription, and returns their number.
+func (r *Runner) address(m message) int {
+	h := &r.service.hub
 	before := len(r.messages)
 	for m.to = range h[byName][string(m.channel)] {
 		r.messages = append(r.messages, m)
@@ -174,8 +180,7 @@ func publish(c *Call) error {
 			}
 		}
 	}
-	c.Reply.Int(len(r.messages) - before)
-	return nil
+	return len(r.messages) - before
 }
 
 // deliver puts the unit's messages in their inboxes, and returns the frame that

@@ -14,6 +14,9 @@ import (
 // false if that must wait for the log to recover, which a stopping server cannot
 // do. All shards are held.
 func (s *Session) putBack(tx *shard.Tx) bool {
+	if s.deposed() {
+		return true // the next leader has the pops, or never will
+	}
 	o := &s.out
 	o.Ready() // forgets the pops that the log has undone
 	if len(o.Undelivered()) > 0 && s.service.engine.Suspended() {

@@ -131,7 +131,7 @@ func (r *Runner) catchUp(s *Session) (pause Pause, paused bool) {
 		r.endWait(s)
 	}
 	switch {
-	case s.closing || r.service.stopping.Load():
+	case s.closing || r.service.stopping.Load() || s.dismissed.Load():
 		return Closing, true
 	case s.out.Full():
 		return Backlogged, true

@@ -27,6 +27,7 @@ type Service struct {
 	settings *config.Live
 	logger   *slog.Logger
 	table    *Table
+	reign    func() uint64 // see Options
 
 	clients clients
 	hub     hub
@@ -45,12 +46,15 @@ type Options struct {
 	Settings *config.Live
 	Logger   *slog.Logger
 	Groups   []Group // commands besides those on data and on connections
+	// Reign is nil unless the server is a node of a group. It numbers the node's spells
+	// as leader, is 0 between them, and changes only with all shards held.
+	Reign func() uint64
 }
 
 // NewService returns a service with no sessions.
 func NewService(o Options) *Service {
 	s := &Service{
-		engine: o.Engine, log: o.Log, settings: o.Settings, logger: o.Logger,
+		engine: o.Engine, reign: o.Reign, log: o.Log, settings: o.Settings, logger: o.Logger,
 		table: NewTable(o.Groups...),
 	}
 	s.clients.byID = map[int64]*Session{}
@@ -94,6 +98,7 @@ func (s *Service) Stopping(grace time.Duration) (whole bool) {
 	whole = s.scripts.endWithin(grace, held)
 	for _, session := range s.clients.all() {
 		tx.Cancel(&session.wait.Waiter, shard.Cancelled)
+		session.wait.interrupt()
 	}
 	tx.Finish()
 	tx.Release()
@@ -117,4 +122,10 @@ type logView Service
 
 func (v *logView) Settled() uint64        { return v.log.Settled() }
 func (v *logView) Lost(frame uint64) bool { return v.log.Lost(frame) }
-func (v *logView) Refusal() error         { return (*Service)(v).errLog() }
+
+func (v *logView) Refusal() error {
+	if v.reign != nil {
+		return nil
+	}
+	return (*Service)(v).errLog()
+}

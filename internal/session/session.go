@@ -40,6 +40,7 @@ type Session struct {
 	authenticated bool
 	closing       bool   // run no more commands; close when the output has drained
 	unbatched     uint16 // requests to run one by one, before a batch is tried again
+	reign         uint64 // in which it first used a group's data; set with a shard held
 	lastCommand   *Command
 	wait          wait
 	multi         *transaction // nil until first needed
@@ -48,8 +49,9 @@ type Session struct {
 	memo          command.Memo
 
 	// Any goroutine may set these.
-	hungUp atomic.Bool
-	killed atomic.Bool
+	hungUp    atomic.Bool
+	killed    atomic.Bool
+	dismissed atomic.Bool // see Service.Dismiss
 
 	// mu guards what other sessions read: shown, and the subscriber's inbox.
 	mu    sync.Mutex
@@ -85,6 +87,7 @@ func (s *Session) Passive() bool { return s.wait.active || s.subscriptions() > 0
 // longer served when it waits. Any goroutine may call it.
 func (s *Session) HangUp() {
 	s.hungUp.Store(true)
+	s.wait.interrupt()
 	s.wait.Abandon()
 }
 
@@ -106,6 +109,9 @@ func (s *Session) kill(r *Runner) {
 func (r *Runner) Close(s *Session) Pause {
 	s.HangUp()
 	w := &s.wait
+	if w.interrupt() {
+		return Later
+	}
 	inQueues := w.active && !w.external
 	if inQueues || len(s.out.Undelivered()) > 0 || s.watching() || s.subscriptions() > 0 {
 		defer r.tx.Release()
@@ -128,7 +134,9 @@ func (r *Runner) Close(s *Session) Pause {
 			return Later
 		}
 	}
-	s.out.Abandon(r.service.engine.Settle)
+	if !s.deposed() {
+		s.out.Abandon(r.service.engine.Settle)
+	}
 	s.out.Discard()
 	r.service.clients.remove(s)
 	return Closed

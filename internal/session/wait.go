@@ -1,6 +1,7 @@
 package session
 
 import (
+	"context"
 	"sync/atomic"
 	"time"
 
@@ -20,7 +21,8 @@ type wait struct {
 	timed    bool // it has a timeout
 	want     shard.Want
 	since    time.Time
-	ended    atomic.Bool // hands the fields below back to the session's owner
+	cancel   atomic.Pointer[context.CancelFunc] // see Call.Go
+	ended    atomic.Bool                        // hands the fields below back to the session's owner
 
 	// While the wait lasts, these belong to whoever may end it. The reply has a
 	// buffer of its own because the event loop may be sending earlier ones.
@@ -71,6 +73,9 @@ func (c *Call) Await() (done func(error)) {
 type waitClient Session
 
 func (s *waitClient) Serve(tx *shard.Tx, key string) (done bool) {
+	if (*Session)(s).deposed() {
+		return false // it is about to be dismissed
+	}
 	w := &s.wait
 	if w.buffer == nil {
 		w.buffer = s.out.Pool.Get()
@@ -108,6 +113,8 @@ func (r *Runner) endWait(s *Session) {
 		out.NotePop(start, s.db, &w.call.Taken)
 	case w.Outcome == shard.TimedOut:
 		command.TimedOut(&out.Writer, w.want)
+	case s.dismissed.Load(), r.service.reign != nil && r.service.stopping.Load():
+		frame = 0 // a closed connection sends its client to the next leader; RQ quits on an error
 	case r.service.stopping.Load():
 		out.Writer.Error("UNBLOCKED the server is shutting down")
 	default:

@@ -30,6 +30,7 @@ type Queue struct {
 	gates    []Gate
 	frame    uint64 // the highest in gates
 	unlogged int    // bytes of records that the gates wait for
+	severed  bool   // the first gate will never open
 	pops     []Pop
 	transit  *transit // nil unless some pop has been in doubt
 }
@@ -47,7 +48,8 @@ type Log interface {
 	Settled() uint64
 	// Lost reports whether a settled frame was undone.
 	Lost(frame uint64) bool
-	// Refusal returns the error that replaces the replies of a lost frame.
+	// Refusal returns the error that replaces the replies of a lost frame, or nil
+	// if the frame may yet take effect: then nothing more is ever sent.
 	Refusal() error
 }
 
@@ -98,7 +100,7 @@ func (o *Queue) Frame() uint64 { return o.frame }
 // Ready returns the bytes that may be sent now. They stay as they are until
 // [Output.Advance].
 func (o *Queue) Ready() []byte {
-	if len(o.gates) > 0 {
+	if len(o.gates) > 0 && !o.severed {
 		o.openGates()
 	}
 	if len(o.gates) > 0 {
@@ -107,10 +109,16 @@ func (o *Queue) Ready() []byte {
 	return o.Writer.Buf[o.sent:]
 }
 
+// Severed reports whether the connection must close once the ready bytes are sent.
+func (o *Queue) Severed() bool { return o.severed }
+
 func (o *Queue) openGates() {
 	settled, opened := o.log.Settled(), 0
 	for ; opened < len(o.gates) && o.gates[opened].Frame <= settled; opened++ {
 		if o.log.Lost(o.gates[opened].Frame) {
+			if o.severed = o.log.Refusal() == nil; o.severed {
+				break
+			}
 			o.refuse(opened)
 		}
 	}
