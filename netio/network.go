@@ -28,7 +28,7 @@ import (
 type Options struct {
 	Sessions *session.Service
 	Engine   *shard.Engine
-	Log      *commit.Log // nil when data is kept in memory only
+	Log      commit.Committer // nil when data is kept in memory only
 	Settings *config.Live
 	Logger   *slog.Logger
 	// Files is how many descriptors connections may have open. Those that

@@ -39,7 +39,7 @@ func (e *Engine) untilTick(tick int64) time.Duration {
 // tickAt returns the tick at which the wall clock should reach unixMs.
 func (tx *Tx) tickAt(unixMs int64) int64 {
 	now := tx.Time()
-	ms := min(max(unixMs-now.UnixMilli(), 0), longestSleep.Milliseconds())
+	ms := min(max(unixMs-tx.Now(), 0), longestSleep.Milliseconds())
 	wait := time.Duration(ms)*time.Millisecond - time.Duration(now.Nanosecond())%time.Millisecond
 	return tx.engine.tickAfter(now, max(wait, 0))
 }
@@ -54,14 +54,17 @@ func (tx *Tx) Time() time.Time {
 	return tx.now
 }
 
-// Now returns [Tx.Time] in Unix milliseconds.
-func (tx *Tx) Now() int64 { return tx.Time().UnixMilli() }
+// Now returns [Tx.Time] in Unix milliseconds, by the clock of [Engine.Clock].
+func (tx *Tx) Now() int64 {
+	now := tx.Time()
+	return now.UnixMilli() + tx.skew
+}
 
 // Present is the Unix millisecond that durations count from. It differs from
 // [Tx.Now] in a long script, whose keys do not expire while it runs.
 func (tx *Tx) Present() int64 {
 	if tx.timed && !tx.sweeping {
-		return time.Now().UnixMilli()
+		return tx.engine.Clock()
 	}
 	return tx.Now()
 }
@@ -70,13 +73,14 @@ func (tx *Tx) Present() int64 {
 // arrival times of list elements are taken from the latest reading.
 func (tx *Tx) Refresh() time.Time {
 	tx.now, tx.timed = time.Now(), false
+	tx.skew = tx.engine.skewAt(tx.now)
 	tx.Restamp(tx.now)
 	return tx.now
 }
 
 // Restamp sets the arrival time of the list elements that follow, and leaves
 // [Tx.Time] alone. Call it after whatever may have taken long.
-func (tx *Tx) Restamp(now time.Time) { tx.stamp = stampAt(now.UnixMilli()) }
+func (tx *Tx) Restamp(now time.Time) { tx.stamp = stampAt(now.UnixMilli() + tx.skew) }
 
 // Arrival times of list elements count half-seconds since 2020.
 const (

@@ -231,6 +231,9 @@ func (tx *Tx) Finish() (frame uint64) {
 	if tx.detached {
 		tx.rejoin()
 	}
+	if tx.engine.Reign() != 0 {
+		tx.awaitOpenFrame()
+	}
 	if tx.only != nil {
 		tx.only.stats.Units++
 		tx.only.wantFrame()

@@ -89,6 +89,7 @@ type Engine struct {
 	bytes     atomic.Int64 // the shards' sizes, as last reported
 	idWindow  atomic.Int64 // in milliseconds
 	observation
+	replica
 
 	_       [cacheLine]byte
 	arbiter arbiter

@@ -133,11 +133,11 @@ func (x *expiries) surplus() int {
 	return x.timers.Len()
 }
 
-// expired reports whether e's time has passed. During replay and for a mirror none
-// has, because they are told when each key went.
+// expired reports whether e's time has passed. During replay, on standby and for a
+// mirror none has, because they are told when each key went.
 func (tx *Tx) expired(e *entry) bool {
 	at := e.expiresAt()
-	return at != 0 && !tx.replaying && !tx.mirror && tx.Now() > at
+	return at != 0 && !tx.replaying && !tx.mirror && tx.Now() > at && !tx.engine.Standby()
 }
 
 func (k *Key) expireIfDue() {

@@ -46,7 +46,8 @@ type Tx struct {
 	announcements
 
 	now       time.Time
-	timed     bool // now belongs to the current unit
+	timed     bool  // now belongs to the current unit
+	skew      int64 // see Engine.skewAt
 	stamp     list.Stamp
 	recorded  int
 	replaying bool

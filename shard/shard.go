@@ -94,6 +94,10 @@ func (s *shard) ringTimers(tx *Tx) {
 		s.clock.Reset(stallPause)
 		return
 	}
+	if s.engine.Standby() { // Tx.Lead sets the clock again
+		tx.Release()
+		return
+	}
 	start := tx.Refresh()
 	now := s.engine.tick(start)
 	for budget := 1024; time.Since(start) < timerTurn; {

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"sluice/internal/commit"
+	"sluice/internal/group/raftlog"
 	"sluice/internal/journal"
 )
 
@@ -25,7 +26,11 @@ func check(args []string) error {
 	if len(args) != 1 || strings.HasPrefix(args[0], "-") {
 		return errors.New(checkUsage)
 	}
-	report, err := inspect(args[0], commit.Verifier())
-	fmt.Print(report)
+	node := &raftlog.Reader{Replayer: raftlog.Replayer{Apply: commit.Verifier()}}
+	report, err := inspect(args[0], node.Read)
+	fmt.Print(report.String(), node.String())
+	if node.Identity.Group != 0 && report.Damage != nil {
+		fmt.Println("Repaired or emptied, the node votes again only once the group's leader has brought it up to date.")
+	}
 	return err
 }

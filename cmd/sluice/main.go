@@ -2,6 +2,7 @@
 //
 //	sluice [file] [--name value ...]   run the server
 //	sluice check DIR [--repair]        verify a data folder
+//	sluice detach DIR                  make a node's folder a single server's
 //	sluice top [flags]                 watch the queues
 //	sluice health HOST:ADMIN-PORT      ask a server whether it is well
 package main
@@ -33,6 +34,8 @@ func run(args []string) error {
 			return check(args[1:])
 		case "health":
 			return health(args[1:])
+		case "detach":
+			return detach(args[1:])
 		case "top":
 			ctx, stop := untilSignal()
 			defer stop()

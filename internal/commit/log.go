@@ -76,7 +76,7 @@ func Open(o Options) (*Log, error) {
 	}
 	tx := o.Engine.NewTx()
 	tx.HoldAll(nil)
-	if err = j.Replay(tx.Replay); err == nil {
+	if err = j.Replay(alone(tx.Replay)); err == nil {
 		if pops := tx.UndoDoubts(); pops > 0 {
 			o.Logger.Info("returned what was popped and may not have been delivered", "pops", pops)
 		}

@@ -79,6 +79,7 @@ func TestTheDefaultsAreLocalAndDurable(t *testing.T) {
 		PubSubOutputLimit: OutputLimit{32 << 20, 8 << 20, time.Minute},
 		TCPKeepAlive:      300 * time.Second, BusyReplyThreshold: 5 * time.Second, ShutdownTimeout: 10 * time.Second,
 		SlowlogSlowerThan: 10 * time.Millisecond, SlowlogMaxLen: 128,
+		RaftSettings: RaftSettings{RaftElectionTimeout: 600 * time.Millisecond},
 	}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %+v\nwant %+v", got, want)

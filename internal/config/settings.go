@@ -60,6 +60,8 @@ type Settings struct {
 	AutoRewritePercentage int // 0 turns automatic compaction off
 	AutoRewriteMinSize    int64
 
+	RaftSettings
+
 	MaxMemory              int64  // 0 is no limit
 	EvictionPolicy         string // as given; nothing is ever evicted
 	MaxClients             int
@@ -159,6 +161,9 @@ func (s *Settings) Durable() bool { return s.AppendOnly || s.Save != "" }
 
 // validate checks the rules that span several settings.
 func (s *Settings) validate() error {
+	if err := s.validateRaft(); err != nil {
+		return err
+	}
 	if err := s.validateEviction(); err != nil {
 		return err
 	}

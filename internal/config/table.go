@@ -176,6 +176,8 @@ var sections = []section{
 		value: memory(0, maxInt64, func(s *Settings) *int64 { return &s.AutoRewriteMinSize }),
 	}}},
 
+	raftSection,
+
 	{"Limits", []setting{{
 		name: "maxmemory", initial: "0", change: live,
 		doc:   "Above this much memory, commands that add data get an OOM error while pops and deletes go on; 0 is no limit.",

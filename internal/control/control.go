@@ -16,7 +16,7 @@ import (
 
 // Options are what the commands act on, besides the sessions.
 type Options struct {
-	Log      *commit.Log // nil when data is kept in memory only
+	Log      commit.Committer // nil when data is kept in memory only
 	Settings *config.Live
 	Port     int    // the TCP port in use, for INFO
 	Shutdown func() // asks the process to stop, and returns at once

@@ -12,7 +12,7 @@ import (
 // log, the listeners, the loops and sockets in hand-over need.
 func filesForConnections(settings *config.Settings) int {
 	const reserved, perLoop = 32, 4
-	return process.OpenFileLimit() - reserved - perLoop*settings.EventLoops
+	return process.OpenFileLimit() - reserved - perLoop*settings.EventLoops - filesForGroup(settings)
 }
 
 // roomForClients returns how many clients the open-file limit allows. A few

@@ -11,9 +11,9 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/commit"
 	"sluice/internal/config"
 	"sluice/internal/control"
+	"sluice/internal/group"
 	"sluice/internal/journal"
 	"sluice/internal/session"
 	"sluice/internal/version"
@@ -40,7 +40,8 @@ type Server struct {
 	logger   *slog.Logger
 
 	engine   *shard.Engine
-	log      *commit.Log // nil when data is kept in memory only
+	log      durableLog   // nil when data is kept in memory only
+	group    *group.Group // the same log, in a group; otherwise nil
 	sessions *session.Service
 	network  *netio.Network
 	admin    *http.Server // nil unless admin-port is set
@@ -57,7 +58,7 @@ func Start(o Options) (_ *Server, err error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{settings: config.NewLive(settings), logger: o.Logger, shutdown: make(chan struct{}, 1), stopping: make(chan struct{})}
+	s := &Server{settings: config.NewLive(fitToGroup(settings)), logger: o.Logger, shutdown: make(chan struct{}, 1), stopping: make(chan struct{})}
 	s.settings.OnChange(checkFileLimit)
 	s.stop = sync.OnceValue(s.stopInOrder)
 
@@ -81,12 +82,12 @@ func Start(o Options) (_ *Server, err error) {
 	})
 	loading := time.Now()
 	if settings.Durable() {
-		if s.log, err = commit.Open(commit.Options{Engine: s.engine, Settings: s.settings, FS: o.FS, Logger: s.logger}); err != nil {
+		if err := s.openLog(o, sockets); err != nil {
 			return nil, err
 		}
 	}
 	s.sessions = session.NewService(session.Options{
-		Engine: s.engine, Log: s.log, Settings: s.settings, Logger: s.logger,
+		Engine: s.engine, Log: s.log, Settings: s.settings, Logger: s.logger, Reign: s.reign(),
 		Groups: []session.Group{
 			control.Commands(control.Options{Log: s.log, Settings: s.settings, Port: sockets.port, Shutdown: s.requestShutdown}),
 		},
@@ -188,6 +189,7 @@ func (s *Server) Stop() error { return s.stop() }
 func (s *Server) stopInOrder() error {
 	grace := s.settings.Current().ShutdownTimeout
 	deadline := time.Now().Add(grace)
+	s.handOver(grace / 2)
 	s.network.StopAccepting()
 	close(s.stopping)
 	if s.admin != nil {

@@ -23,7 +23,7 @@ import (
 // A Service is what all sessions share.
 type Service struct {
 	engine   *shard.Engine
-	log      *commit.Log // nil when data is kept in memory only
+	log      commit.Committer // nil when data is kept in memory only
 	settings *config.Live
 	logger   *slog.Logger
 	table    *Table
@@ -42,7 +42,7 @@ type Service struct {
 // Options are what a [Service] is made from.
 type Options struct {
 	Engine   *shard.Engine
-	Log      *commit.Log // nil to keep data in memory only
+	Log      commit.Committer // nil to keep data in memory only
 	Settings *config.Live
 	Logger   *slog.Logger
 	Groups   []Group // commands besides those on data and on connections

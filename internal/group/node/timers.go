@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"slices"
 
 	"go.etcd.io/raft/v3"
@@ -106,7 +107,8 @@ func (n *Node) hurry() {
 func (n *Node) noteLeader() {
 	n.ledTerm, n.defeats = n.hard.Term, 0
 	n.elections++
-	leader, _ := n.committed.Roster.WithID(n.leader)
-	n.Logger.Info("the group has a leader", "leader", leader.Name, "term", n.hard.Term)
+	addr, _ := n.addrOf(n.leader)
+	leader, _ := n.members().At(addr)
+	n.Logger.Info("the group has a leader", "leader", cmp.Or(leader.Name, addr), "term", n.hard.Term)
 	n.noteHeir()
 }

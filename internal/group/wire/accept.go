@@ -82,25 +82,34 @@ func (w *Network) serve(c *conn, h node.Hello) error {
 		nudge(p.data.retry)
 	}
 	c.timeout = dataTimeout
-	for k, body := kindHello, []byte(nil); ; {
-		var err error
+	err := w.answerHello(c)
+	for err == nil {
+		var k kind
+		var body []byte
+		if k, body, err = c.next(kindHello, kindMessage); err != nil {
+			break
+		}
 		if k == kindHello {
-			c.expect() // for the next one, which saves moving the deadline for every message
-			err = c.write(appendHello(nil, w.node.Hello()))
-		} else if group, m, bad := parseMessage(body); bad != nil {
-			err = bad
-		} else if m.GetFrom() != h.ID {
-			err = malformed("a message in another node's name")
-		} else if m.GetType() == pb.MsgSnap {
+			if _, err = parseHello(body); err == nil {
+				err = w.answerHello(c)
+			}
+			continue
+		}
+		switch group, m, err := parseMessage(body); {
+		case err != nil:
+			return err
+		case m.GetFrom() != h.ID:
+			return malformed("a message in another node's name")
+		case m.GetType() == pb.MsgSnap:
 			return w.receiveSnapshot(c, h.Addr, group, m)
-		} else {
+		default:
 			w.node.Receive(h.Addr, group, m)
 		}
-		if err == nil {
-			k, body, err = c.next(kindHello, kindMessage)
-		}
-		if err != nil {
-			return err
-		}
 	}
+	return err
+}
+
+func (w *Network) answerHello(c *conn) error {
+	c.expect() // the next one, which saves moving the deadline for every message
+	return c.write(appendHello(nil, w.node.Hello()))
 }

@@ -38,7 +38,7 @@ const (
 	maxHello = 16 << 10
 	// maxMessage is generous: Raft counts the entries' size, but not what frames them.
 	maxMessage = 2 * node.MaxAppend
-	maxEntries = node.MaxAppend / 8
+	maxEntries = node.MaxAppend / 4
 )
 
 var limits = map[kind]int{
