@@ -64,6 +64,7 @@ type Settings struct {
 
 	MaxMemory              int64  // 0 is no limit
 	EvictionPolicy         string // as given; nothing is ever evicted
+	MaxMemoryScript        int64  // 0 is no limit
 	MaxClients             int
 	ProtoMaxBulkLen        int64
 	ProtoMaxArgs           int

@@ -187,6 +187,10 @@ var sections = []section{
 		doc:   "A queue is never evicted. With no `maxmemory` Redis's other policies do nothing, and are accepted with a warning; with one they are refused.",
 		value: evictionValue,
 	}, {
+		name: "maxmemory-script", initial: "512mb", change: live,
+		doc:   "A script that keeps more memory than this ends with an error; 0 is no limit.",
+		value: memory(0, maxInt64, func(s *Settings) *int64 { return &s.MaxMemoryScript }),
+	}, {
 		name: "maxclients", initial: "10000", change: live,
 		doc:   "Most clients connected at once; lowered to fit the open-file limit.",
 		value: integer(1, math.MaxUint32, func(s *Settings) *int { return &s.MaxClients }),

@@ -65,7 +65,7 @@ var sizeGrammar = grammar{
 		"show(0 TERM*2000 )", "show(#('' PIECE*150 ))", "if n==1 then BRANCH*1000 else show('none') end",
 		"STEP*3000 show(n)", "show(false CHOICE*1000 or 1)", "show(count(unpack({ ITEM*5000 })))"},
 	"LITERAL": {"ITEM*49", "ITEM*50", "ITEM*51 count(1)", "ITEM*30000", "FIELD*3000", "ITEM*100 FIELD*300 ITEM*100"},
-	"FAR":     {"1000", "60000", "65536", "2^24", "2^31", "2^53"},
+	"FAR":     {"1000", "30000", "60000", "65536", "2^24", "2^31", "2^53"},
 	"ITEM":    {"'s@',", "@,", "n,"},
 	"KEY":     {"'list',"},
 	"FIELD":   {"f@=@,", "['f@']='v@',"},

@@ -77,6 +77,15 @@ func TestAScriptThatKeepsTooMuchGetsAnError(t *testing.T) {
 	}
 }
 
+func TestASparseTableIsSmall(t *testing.T) {
+	for _, fill := range []string{"t={[60000]=true}", "for p=0,40 do t[2^p]=p end", "for k=1,3e4,1000 do t[k]=k end"} {
+		source := "local all={} for i=1,500 do local t={} " + fill + " all[i]=t end return #all"
+		if got := eval(boundedRunner(), source, nil, false); got != ":500\r\n" {
+			t.Errorf("%s: got %.200q", fill, got)
+		}
+	}
+}
+
 // liveHeap returns the bytes that survive a collection.
 func liveHeap() int {
 	var stats runtime.MemStats

@@ -194,6 +194,7 @@ func runScript(c *Call, code *script.Script, keys int, readOnly bool) error {
 	s.begin(c.Settings.BusyReplyThreshold)
 	defer s.end()
 	start := c.Reply.Mark()
+	s.runner.MaxMemory = int(c.Settings.MaxMemoryScript)
 	s.runner.Run(code, c.Args[3:3+keys], c.Args[3+keys:], h, c.Reply)
 	c.runner.stats.countScriptReply(c.command, c.Reply.Buf[start:], h.lastError)
 	c.session.db, h.outer, h.call = db, nil, Call{}
