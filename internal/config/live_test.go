@@ -22,7 +22,7 @@ func TestGetAnswersWhatToolsAsk(t *testing.T) {
 	l := NewLive(mustLoad(t))
 	for patterns, want := range map[string][]Pair{
 		"save appendonly":            pairsOf("appendonly", "yes", "save", "3600 1 300 100 60 10000"),
-		"MAXMEM* maxmemory-p?licy":   pairsOf("maxmemory", "0", "maxmemory-policy", "noeviction", "maxmemory-clients", "0"),
+		"MAXMEM* maxmemory-p?licy":   pairsOf("maxmemory", "0", "maxmemory-policy", "noeviction", "maxmemory-script", "536870912", "maxmemory-clients", "0"),
 		"cluster-enabled rename-*":   pairsOf("cluster-enabled", "no"),
 		"Databases":                  pairsOf("Databases", "16"),
 		"lua-time-limit":             pairsOf("lua-time-limit", "5000"),
