@@ -38,6 +38,11 @@ type contender struct {
 	adminPort int  // or 0
 	pinned    bool
 	duration  time.Duration
+
+	// A row with a deployment has several servers, or another broker's driver.
+	nodes  []*launch.Process // Process is the one that leads
+	term   int               // a group's, when it was last looked for
+	driver *driver
 }
 
 // role is the part that a server plays in a row.
@@ -175,41 +180,21 @@ func alternate(ctx context.Context, contenders []*contender, rounds int, do step
 // start runs the server that plays a role in a row, and moves this process to
 // the cores that the row leaves for the load.
 func (h *harness) start(r row, role role) (c *contender, err error) {
-	c = &contender{role: role, pinned: !r.unpinned, duration: h.duration}
+	c = &contender{role: role, pinned: !r.unpinned && r.deploy == nil, duration: h.duration}
 	c.Figures = report.Figures{}
 	serverCPUs, loadCPUs := h.cpus[len(h.cpus)-1:], h.cpus[:1]
-	if r.unpinned {
+	if !c.pinned {
 		serverCPUs, loadCPUs = h.cpus, h.cpus
 	}
 	if err := launch.Confine(loadCPUs); err != nil {
 		return nil, err
 	}
-
-	flags := []string{"--save", "", "--appendonly", "no"}
-	if r.fsync != "" {
-		flags = []string{"--save", "", "--appendonly", "yes", "--appendfsync", r.fsync}
+	if r.deploy != nil {
+		err = r.deploy(h, c)
+	} else {
+		err = h.startOne(r, c, serverCPUs)
 	}
-	flags = append(flags, strings.Fields(r.bothFlags)...)
-	c.spec = launch.Spec{Binary: h.peer, Flags: flags, Env: r.env, CPUs: serverCPUs}
-	switch {
-	case role == ceiling:
-		c.spec.Binary, c.spec.Flags = filepath.Join(h.bin, "ceiling"), []string{"--element-size", strconv.Itoa(r.ceiling)}
-	case role == subject:
-		c.spec.Binary, c.spec.Flags = h.server, slices.Concat(flags, strings.Fields(r.flags), strings.Fields(h.flags))
-	case r.versus == itself:
-		c.spec.Binary, c.spec.Flags = h.server, slices.Concat(flags, strings.Fields(r.peerFlags), strings.Fields(h.flags))
-	}
-	if role == subject && r.admin {
-		if c.adminPort, err = launch.FreePort(); err != nil {
-			return nil, err
-		}
-		c.spec.Flags = append(c.spec.Flags, "--admin-port", strconv.Itoa(c.adminPort))
-	}
-
-	if c.Process, err = launch.Start(c.spec); err != nil {
-		return nil, err
-	}
-	if err := c.identify(); err != nil {
+	if err != nil {
 		c.Close()
 		return nil, err
 	}
@@ -217,6 +202,34 @@ func (h *harness) start(r row, role role) (c *contender, err error) {
 		c.Label += " " + cmp.Or(r.peerFlags, "without")
 	}
 	return c, nil
+}
+
+func (h *harness) startOne(r row, c *contender, cpus []int) (err error) {
+	flags := []string{"--save", "", "--appendonly", "no"}
+	if r.fsync != "" {
+		flags = []string{"--save", "", "--appendonly", "yes", "--appendfsync", r.fsync}
+	}
+	flags = append(flags, strings.Fields(r.bothFlags)...)
+	c.spec = launch.Spec{Binary: h.peer, Flags: flags, Env: r.env, CPUs: cpus}
+	switch {
+	case c.role == ceiling:
+		c.spec.Binary, c.spec.Flags = filepath.Join(h.bin, "ceiling"), []string{"--element-size", strconv.Itoa(r.ceiling)}
+	case c.role == subject:
+		c.spec.Binary, c.spec.Flags = h.server, slices.Concat(flags, strings.Fields(r.flags), strings.Fields(h.flags))
+	case r.versus == itself:
+		c.spec.Binary, c.spec.Flags = h.server, slices.Concat(flags, strings.Fields(r.peerFlags), strings.Fields(h.flags))
+	}
+	if c.role == subject && r.admin {
+		if c.adminPort, err = launch.FreePort(); err != nil {
+			return err
+		}
+		c.spec.Flags = append(c.spec.Flags, "--admin-port", strconv.Itoa(c.adminPort))
+	}
+
+	if c.Process, err = launch.Start(c.spec); err != nil {
+		return err
+	}
+	return c.identify()
 }
 
 // identify labels a contender by what the server says it is.

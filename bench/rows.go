@@ -20,6 +20,7 @@ type row struct {
 	env       []string
 	admin     bool // the measured server gets an admin port
 	unpinned  bool
+	deploy    deployment // in place of one server on a core of its own
 
 	setup   step     // once, first
 	load    workload // for the generator to run in every round
@@ -137,6 +138,7 @@ func table() []row {
 		}),
 		streamRows(),
 		group("scripts", logged, scriptRows()),
+		groupRows(),
 		group("bullmq", logged, []row{
 			{name: "bullmq", title: "BullMQ jobs, added and completed", measure: bullMQ},
 		}),

@@ -31,7 +31,7 @@ func waiters(n int) load.HandOff {
 // jobs uses leases where the server has them, and BLMOVE and LREM elsewhere.
 func jobs(batched bool) workload {
 	return func(c *contender) load.Workload {
-		return load.Jobs{InFlight: 16, Leases: c.sluice, Batched: batched}.Workload()
+		return load.Jobs{InFlight: jobsInFlight, Leases: c.sluice, Batched: batched}.Workload()
 	}
 }
 

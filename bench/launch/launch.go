@@ -62,6 +62,12 @@ func (s *Process) Restart() (time.Duration, error) {
 	return time.Since(start), err
 }
 
+// Kill is kill -9. It returns once the process is gone.
+func (s *Process) Kill() error { return s.stop(syscall.SIGKILL) }
+
+// Revive starts a server that was killed, on the same folder.
+func (s *Process) Revive() error { return s.launch() }
+
 // Close kills the server and removes its folder.
 func (s *Process) Close() {
 	_ = s.stop(syscall.SIGKILL)
