@@ -33,6 +33,7 @@ import (
 	"sluice/internal/group/wire"
 	"sluice/internal/journal"
 	"sluice/internal/latency"
+	"sluice/internal/renew"
 	"sluice/shard"
 )
 
@@ -111,7 +112,7 @@ func Open(o Options) (_ *Group, err error) {
 }
 
 func (g *Group) listen(settings *config.Settings) error {
-	secure, err := security(settings)
+	secure, err := security(settings, g.Logger)
 	if err != nil {
 		return err
 	}
@@ -130,13 +131,17 @@ func (g *Group) listen(settings *config.Settings) error {
 	return nil
 }
 
-func security(settings *config.Settings) (*tls.Config, error) {
+func security(settings *config.Settings, log *slog.Logger) (func() *tls.Config, error) {
 	switch {
 	case settings.RaftSecret != "":
-		return wire.SharedSecret(settings.RaftSecret)
+		fixed, err := wire.SharedSecret(settings.RaftSecret)
+		return func() *tls.Config { return fixed }, err
 	case settings.RaftTLSCertFile != "":
-		cert, authorities, err := settings.RaftCertificates()
-		return wire.MutualTLS(cert, authorities), err
+		renewed, err := renew.Load(log.With("of", "the Raft port"), func() (*tls.Config, error) {
+			cert, authorities, err := settings.RaftCertificates()
+			return wire.MutualTLS(cert, authorities), err
+		}, settings.RaftTLSCertFile, settings.RaftTLSKeyFile, settings.RaftTLSCACertFile)
+		return renewed.Get, err
 	}
 	return nil, nil
 }

@@ -1,6 +1,7 @@
 package production
 
 import (
+	"errors"
 	"os"
 	"slices"
 	"strings"
@@ -68,4 +69,22 @@ func TestCONFIGSETChangesTheCertificateOrNothing(t *testing.T) {
 	if !answers(t, port, next, nil) {
 		t.Error("the new certificate is not served")
 	}
+}
+
+func TestANodeTakesUpItsRenewedCertificate(t *testing.T) {
+	old, renewed, port := harness.NewIdentity(t), harness.NewIdentity(t), harness.FreePort(t)
+	harness.Start(t, "--appendonly", "yes", "--raft-node", "a", "--raft-members", "a=127.0.0.1:"+port,
+		"--raft-tls-cert-file", old.CertFile, "--raft-tls-key-file", old.KeyFile, "--raft-tls-ca-cert-file", old.CertFile)
+	presents := func(id *harness.Identity) error {
+		conn, err := id.Dial(port, id)
+		if err != nil {
+			return err
+		}
+		conn.Close()
+		return nil
+	}
+	if err := errors.Join(presents(old), os.Rename(renewed.CertFile, old.CertFile), os.Rename(renewed.KeyFile, old.KeyFile)); err != nil {
+		t.Fatal(err)
+	}
+	harness.Eventually(t, func() error { return presents(renewed) })
 }

@@ -51,9 +51,9 @@ type Dialer func(ctx context.Context, addr string) (net.Conn, error)
 // Options are what a [Network] is made from.
 type Options struct {
 	Bind     string
-	Listener net.Listener // if set, it is used in place of Bind
-	Dial     Dialer       // if set, it is used in place of TCP
-	TLS      *tls.Config  // nil for loopback only
+	Listener net.Listener       // if set, it is used in place of Bind
+	Dial     Dialer             // if set, it is used in place of TCP
+	TLS      func() *tls.Config // asked for each connection; nil for loopback only
 	Logger   *slog.Logger
 	// Damaged is told when the folder cannot be read for a snapshot.
 	Damaged func(error)
@@ -156,7 +156,7 @@ type conn struct {
 func (w *Network) open(ctx context.Context, raw net.Conn, secure func(net.Conn, *tls.Config) *tls.Conn, host string) *conn {
 	c := &conn{Conn: raw, timeout: controlTimeout}
 	if w.TLS != nil {
-		config := w.TLS.Clone()
+		config := w.TLS().Clone()
 		config.ServerName = host
 		c.Conn = secure(raw, config)
 	}

@@ -59,7 +59,11 @@ func must(t *testing.T, err error) {
 }
 
 func newEnd(t *testing.T, secure *tls.Config, stall chan struct{}) *end {
-	w, err := Listen(Options{Bind: "127.0.0.1:0", TLS: secure, Logger: slog.New(slog.DiscardHandler)})
+	o := Options{Bind: "127.0.0.1:0", Logger: slog.New(slog.DiscardHandler)}
+	if secure != nil {
+		o.TLS = func() *tls.Config { return secure }
+	}
+	w, err := Listen(o)
 	must(t, err)
 	e := &end{Network: w, met: make(chan struct{}, 1), gone: make(chan struct{}, 1), received: make(chan *pb.Message, 1), stall: stall}
 	w.Start(e, nil)
