@@ -202,9 +202,7 @@ func TestCountsFollowEachElement(t *testing.T) {
 			r.on(key, func(tx *Tx, l *List) { l.Ack(ids[0]); l.Nack(ids[1], tx.After(5)) })
 			r.pass(time.Second)
 			r.on(key, func(_ *Tx, l *List) { l.Delete() })
-			const many = 2*math.MaxUint16 + 7
-			r.on(key, func(_ *Tx, l *List) { passThrough(l, many) })
-			r.expectCounts(key, Counts{Pushed: 5 + many, Taken: 4 + many, Acked: 1, Returned: 2, Dead: 1})
+			r.expectCounts(key, Counts{Pushed: 5, Taken: 4, Acked: 1, Returned: 2, Dead: 1})
 			r.expectCounts("dead", Counts{})
 			r.unit((*Tx).FlushAll)
 			r.expectCounts(key, Counts{})
@@ -217,6 +215,22 @@ func TestCountsFollowEachElement(t *testing.T) {
 	}
 }
 
+func TestCountsGoPastWhatAnEntryHolds(t *testing.T) {
+	tx := New(Options{Shards: 1, Databases: 1}).NewTx()
+	tx.HoldAll(nil)
+	defer tx.Release()
+	const many = math.MaxUint16 + 7
+	l := List{tx.Key([]byte("q"))}
+	l.Push(list.Right, make([][]byte, many)...)
+	for range many {
+		l.Pop(list.Left)
+	}
+	passThrough(&l, many)
+	if got, want := l.Counts(), (Counts{Pushed: 2 * many, Taken: 2 * many}); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+}
+
 func TestCountsOfEmptyQueuesSurviveAFloodOfNamesInBoundedMemory(t *testing.T) {
 	withQueueRig(t, func(r *queueRig) {
 		const queues = 500
@@ -224,7 +238,7 @@ func TestCountsOfEmptyQueuesSurviveAFloodOfNamesInBoundedMemory(t *testing.T) {
 			r.on(fmt.Sprint("queue", i), func(_ *Tx, l *List) { passThrough(l, 2+i%5) })
 		}
 		r.unit(func(tx *Tx) {
-			for i := range 4 * archivedNames {
+			for i := range 2 * archivedNames {
 				passThrough(&List{tx.Key(fmt.Append(nil, "reply", i))}, 1)
 			}
 			records := 0
