@@ -8,6 +8,7 @@ FUZZTIME  ?= 10s
 GOLANGCI_LINT ?= go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 RELEASE_BUILD  = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X sluice/internal/version.Version=$(VERSION)'
 FRAMEWORKS    := test/interop/frameworks
+CONSOLE       := internal/console
 
 .PHONY: build test race interop lint fuzz dist
 
@@ -30,11 +31,12 @@ race:
 interop: $(FRAMEWORKS)/node_modules
 	go test -tags interop -count=1 -timeout 30m ./test/interop/...
 
-$(FRAMEWORKS)/node_modules: $(FRAMEWORKS)/package.json
-	npm install --prefix $(FRAMEWORKS) --ignore-scripts --no-package-lock --no-audit --no-fund
+%/node_modules: %/package.json
+	npm install --prefix $* --ignore-scripts --no-package-lock --no-audit --no-fund
 	touch $@
 
-lint:
+lint: $(CONSOLE)/node_modules
+	npm run --silent --prefix $(CONSOLE) lint
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "gofmt would change: $$unformatted"; exit 1; }
 	go vet -pgo=off -tags interop ./...
 	GOOS=darwin GOARCH=arm64 go vet -pgo=off ./...

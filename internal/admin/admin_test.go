@@ -165,7 +165,6 @@ func TestRoutes(t *testing.T) {
 		{well, "/healthz", http.StatusOK, "ok\n"},
 		{ill, "/healthz", http.StatusServiceUnavailable, "disk full\n"},
 		{ill, "/metrics", http.StatusServiceUnavailable, "disk full\n"},
-		{well, "/", http.StatusOK, "/metrics"},
 		{well, "/other", http.StatusNotFound, "not found"},
 		{well, "/debug/pprof/", http.StatusOK, "heap"},
 		{well, "/debug/pprof/goroutine?debug=1", http.StatusOK, "goroutine profile"},

@@ -19,7 +19,7 @@ import (
 
 func (s *Server) serveAdmin(l net.Listener) {
 	s.admin = &http.Server{
-		Handler:           admin.Handler(&monitor{server: s}),
+		Handler:           s.withConsole(admin.Handler(&monitor{server: s})),
 		ReadHeaderTimeout: 10 * time.Second,
 		IdleTimeout:       2 * time.Minute,
 		ErrorLog:          slog.NewLogLogger(s.logger.Handler(), slog.LevelWarn),

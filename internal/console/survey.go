@@ -1,0 +1,142 @@
+package console
+
+import (
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"sluice/internal/client"
+)
+
+const (
+	maxSurveys = 16
+	// A sweep takes one part in sweepShare of the time, at most sweepTurn at once.
+	// The first gets a whole turn with each request.
+	sweepShare = 10
+	sweepTurn  = 100 * time.Millisecond
+	// maxFollowed is how many queues keep a history. In a database with at most
+	// followAll, all do, and otherwise those that were shown last.
+	maxFollowed, followAll = 500, 200
+	// linger is how long a queue is listed after it has gone quiet and empty.
+	linger = time.Minute
+)
+
+// A survey is all the queues that one user can read in one database. Requests move
+// it on: each sweeps a little further with Q.SCAN, and measures what it shows
+// afresh. So the cost of a request does not follow the size of the database.
+type survey struct {
+	mu       sync.Mutex // guards the rest, for a whole request
+	tracks   map[string]*track
+	followed map[string]*track // those that keep a history
+
+	cursor    string
+	sweep     int // counts those that have ended
+	sweepFrom time.Time
+	sweepTook time.Duration // of the last whole one, pauses included
+	turnAt    time.Time     // when the last turn ended
+}
+
+func newSurvey() *survey {
+	return &survey{tracks: map[string]*track{}, followed: map[string]*track{}, cursor: client.ScanStart}
+}
+
+// advance gives the sweep a turn.
+func (s *survey) advance(conn *client.Conn) error {
+	start, turn := time.Now(), sweepTurn
+	if s.sweep > 0 {
+		turn = min(turn, start.Sub(s.turnAt)/sweepShare)
+	}
+	if s.cursor == client.ScanStart {
+		s.sweepFrom = start
+	}
+	defer func() { s.turnAt = time.Now() }()
+	for {
+		next, names, err := conn.ScanQueues(s.cursor, "*")
+		if err != nil {
+			return err
+		}
+		if err := s.measure(conn, names); err != nil {
+			return err
+		}
+		if s.cursor = next; next == client.ScanStart {
+			return s.endSweep(conn)
+		}
+		if time.Since(start) >= turn {
+			return nil
+		}
+	}
+}
+
+// measure observes the named queues, and forgets those that the user may not read.
+func (s *survey) measure(conn *client.Conn, names []string) error {
+	now := time.Now()
+	err := conn.StatQueues(names, func(name string, stat client.Stat) { s.observe(name, stat, now) })
+	if err != nil {
+		return err
+	}
+	for _, name := range names {
+		if t := s.tracks[name]; t != nil && t.at.Before(now) {
+			s.forget(t)
+		}
+	}
+	return nil
+}
+
+func (s *survey) observe(name string, stat client.Stat, now time.Time) *track {
+	t := s.tracks[name]
+	if t == nil {
+		t = &track{name: name}
+		s.tracks[name] = t
+	}
+	t.observe(stat, now)
+	t.sweep = s.sweep
+	return t
+}
+
+func (s *survey) forget(t *track) {
+	delete(s.tracks, t.name)
+	delete(s.followed, t.name)
+}
+
+// endSweep sees to the queues that the sweep did not find. A busy queue is often
+// caught empty, so one that keeps a history is asked about by name.
+func (s *survey) endSweep(conn *client.Conn) error {
+	var missed []string
+	now := time.Now()
+	for name, t := range s.tracks {
+		switch {
+		case t.sweep == s.sweep:
+		case s.followed[name] != nil && (t.listed() || now.Sub(t.shownAt) < linger):
+			missed = append(missed, name)
+		default:
+			s.forget(t)
+		}
+	}
+	err := s.measure(conn, missed)
+	if len(s.tracks) <= followAll {
+		for _, t := range s.tracks {
+			if t.listed() {
+				s.follow(t)
+			}
+		}
+	}
+	s.sweep, s.sweepTook = s.sweep+1, now.Sub(s.sweepFrom)
+	return err
+}
+
+// listed reports whether the queue belongs in the overview.
+func (t *track) listed() bool { return !t.activeAt.IsZero() && t.at.Sub(t.activeAt) < linger }
+
+// follow makes a queue keep a history, in place of those shown longest ago.
+func (s *survey) follow(t *track) {
+	t.shownAt, s.followed[t.name] = time.Now(), t
+	t.record()
+	if len(s.followed) > maxFollowed {
+		byAge := slices.SortedFunc(maps.Values(s.followed), func(a, b *track) int { return a.shownAt.Compare(b.shownAt) })
+		for _, old := range byAge[:maxFollowed/4] {
+			old.shownAt, old.history = time.Time{}, nil
+			delete(s.followed, old.name)
+		}
+	}
+}
