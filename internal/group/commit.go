@@ -34,11 +34,30 @@ type cuts struct {
 	diverged bool // the engine has changed while on standby, which is a bug
 }
 
-// Commit implements [commit.Committer].
-func (g *Group) Commit(*shard.Tx) {
-	if g.demand.Store(true); g.flying.Load() < maxFlying {
-		nudge(g.wakeSupervisor)
+// Commit implements [commit.Committer]. When nothing is in the way it proposes the
+// frame itself, which saves a trip between threads.
+func (g *Group) Commit(tx *shard.Tx) {
+	if g.demand.Store(true); g.flying.Load() >= maxFlying {
+		return // the next frame to settle wakes the supervisor
 	}
+	if g.turn.TryLock() {
+		defer g.turn.Unlock()
+		if g.meetDemand(tx) {
+			return
+		}
+		g.demand.Store(true)
+	}
+	nudge(g.wakeSupervisor)
+}
+
+// meetDemand cuts and proposes a frame if one is due, and reports false if long
+// work was in the way. The caller has the turn.
+func (g *Group) meetDemand(tx *shard.Tx) bool {
+	if !g.applier.Serving() || g.flying.Load() >= maxFlying || !g.demand.Swap(false) {
+		return true
+	}
+	defer g.propose()
+	return tx.Cut(g)
 }
 
 // AddFrame implements [shard.FrameSink].
@@ -111,10 +130,7 @@ func (g *Group) supervise() {
 		if g.applying.Swap(false) && g.step() {
 			g.wakeApplier()
 		}
-		if g.applier.Serving() && g.flying.Load() < maxFlying && g.demand.Swap(false) {
-			g.tx.Cut(g)
-			g.propose()
-		}
+		g.meetDemand(g.tx)
 		g.turn.Unlock()
 	}
 }

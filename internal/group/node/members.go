@@ -148,8 +148,8 @@ func (n *Node) govern() {
 	} else if n.busyTicks >= stuckTicks && n.busyTicks%ElectionTicks == 0 && n.role == raft.StateLeader {
 		if heir, err := n.heir(""); err == nil {
 			n.Logger.Warn("the disk does not answer; handing over", "to", heir.Name)
-			n.handOver = &handOver{to: heir.ID}
 			n.endReign() // its frames cannot settle here
+			n.handOver = &handOver{to: heir.ID}
 			n.transfer()
 		}
 	}
@@ -249,8 +249,10 @@ func (n *Node) heir(name string) (heir raftlog.Member, err error) {
 }
 
 func (n *Node) transfer() {
-	n.handOver.begun, n.handOver.ticks = true, 0
-	n.raft.TransferLeader(n.handOver.to)
+	if n.raft.BasicStatus().RaftState == raft.StateLeader { // a follower would pass the request on
+		n.handOver.begun, n.handOver.ticks = true, 0
+		n.raft.TransferLeader(n.handOver.to)
+	}
 }
 
 // noteHeir ends a hand-over when a term has got its leader.

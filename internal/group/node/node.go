@@ -112,7 +112,9 @@ func New(c Config, store *raftlog.Store, r *raftlog.Reader) (*Node, error) {
 		Config: c, store: store, run: c.Rand.Uint64(), identity: r.Identity, hasData: r.HasData,
 		committed: r.State, applied: r.State.Index,
 		storage: storage{window: r.Window, hard: r.Hard, queued: r.Hard, written: r.Hard, last: r.Window.Last()},
-		peers:   peers{met: map[string]Hello{}, heard: map[uint64]contact{}, warned: map[string]string{}},
+		peers: peers{
+			met: map[string]Hello{}, clients: map[string]string{}, heard: map[uint64]contact{}, warned: map[string]string{},
+		},
 	}
 	n.startRaft()
 	return n, nil
@@ -149,6 +151,7 @@ func (n *Node) Receive(addr string, group uint64, m *pb.Message) {
 
 // admit reports whether a message is for this node.
 func (n *Node) admit(addr string, group uint64, m *pb.Message) bool {
+	n.soughtUntil = n.ticks + strangerTicks
 	if n.failed != nil || group == 0 || m.GetTo() != n.identity.ID || m.GetFrom() == n.identity.ID {
 		return false
 	}

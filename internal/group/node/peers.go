@@ -32,7 +32,10 @@ type peers struct {
 	clients map[string]string // the last announced address of each member
 	heard   map[uint64]contact
 	warned  map[string]string // the last complaint about each address
-	removed bool              // a leader's roster is newer than this node's, and lacks it
+	// soughtUntil is the tick until which a node without a group takes itself for
+	// the heir of some member's address, because a group has written to that.
+	soughtUntil uint64
+	removed     bool // a leader's roster is newer than this node's, and lacks it
 }
 
 // A contact is the latest message from a node.
@@ -95,7 +98,7 @@ func (n *Node) Met(addr string, h Hello) {
 	}
 	if err := n.judgePeer(addr, h); err == nil {
 		delete(n.warned, addr)
-		n.noteClient(h)
+		n.clients[h.Name] = h.ClientAddr
 	} else if n.warned[addr] != err.Error() {
 		n.warned[addr] = err.Error()
 		n.Logger.Warn("refusing a node", "addr", addr, "error", err)
@@ -186,13 +189,6 @@ func (n *Node) Parted(addr string, gone bool) {
 	}
 }
 
-func (n *Node) noteClient(h Hello) {
-	if n.clients == nil {
-		n.clients = map[string]string{}
-	}
-	n.clients[h.Name] = h.ClientAddr
-}
-
 func (n *Node) setRemoved(removed bool) {
 	if removed != n.removed {
 		if n.removed = removed; removed {
@@ -250,49 +246,4 @@ func (n *Node) addrOf(id uint64) (string, bool) {
 	}
 	c, ok := n.heard[id]
 	return c.addr, ok
-}
-
-// found starts a group, if this is the node to do it: every seed has answered
-// that it has no group, and this one has the data or else the first name. With a
-// seed missing it might be a group's wiped node instead. The group starts with
-// one voter, and the rest join as any new member does.
-func (n *Node) found() {
-	founder := n.Seeds.Members[0].Name
-	var missing []string
-	for _, m := range n.Seeds.Members {
-		switch h, ok := n.occupant(m); {
-		case h.Group != 0:
-			n.remind("waiting for the group's leader to add this node")
-			return
-		case !ok:
-			missing = append(missing, m.Name)
-		case h.HasData:
-			founder = m.Name
-		}
-	}
-	if len(missing) > 0 {
-		n.remind("waiting for all of raft-members, to form the group or to join it", "missing", missing)
-	} else if founder == n.identity.Name {
-		roster := n.Seeds.With(raftlog.Member{Name: founder, Addr: n.Addr, ID: n.identity.ID, Voter: true})
-		roster.Index = 1
-		n.founding = &raftlog.State{Index: 1, Term: 1, Roster: roster}
-		n.committed, n.hard, n.last = *n.founding, raftlog.Hard{Term: 1, Commit: 1}, 1
-		n.window.Reset(n.committed)
-		n.join(n.Rand.Uint64()|1, n.founding)
-		n.Logger.Info("founding a group", "group", GroupName(n.identity.Group), "members", roster.String())
-		n.startRaft()
-	}
-}
-
-// remind logs what the node has been waiting for, now and then.
-func (n *Node) remind(message string, args ...any) {
-	if n.ticks%(50*ElectionTicks) == 3*ElectionTicks {
-		n.Logger.Warn(message, args...)
-	}
-}
-
-func (n *Node) join(group uint64, base *raftlog.State) {
-	n.identity.Group = group
-	n.write(raftlog.Write{Identity: new(n.identity), Base: base, Sync: true})
-	n.Host.Changed()
 }

@@ -167,7 +167,7 @@ func (n *Node) endReign() {
 	n.Host.Deposed()
 	n.Host.Changed()
 	n.Host.WakeApplier()
-	if n.handOver != nil && n.role == raft.StateLeader {
+	if n.handOver != nil {
 		n.transfer()
 	}
 }

@@ -412,3 +412,19 @@ func TestOnlyTheFirstNodeMayBringData(t *testing.T) {
 	w.until("one stops", func() bool { return errors.Join(w.machines[0].failure, w.machines[1].failure) != nil })
 	w.wantRefusal(errors.Join(w.machines[0].failure, w.machines[1].failure), "only one can be")
 }
+
+func TestAWipedFirstNodeDoesNotFoundAGroupAgain(t *testing.T) {
+	tell(t, 1, 2, func(w *world) {
+		first := w.leader()
+		for _, m := range w.machines[1:] {
+			w.must(w.add(m))
+		}
+		w.awaitHealth()
+		group := first.status().Group
+		first.wipe()
+		first.start() // with itself as the only seed
+		if w.awaitHealth(); first.status().Group != group {
+			w.fail("it has founded another group")
+		}
+	})
+}
