@@ -4,13 +4,14 @@ VERSION   ?= $(shell sed -n 's/^var Version = "\(.*\)"/\1/p' internal/version/ve
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
 DIST      ?= dist
 FUZZTIME  ?= 10s
+SEEDS     ?= 5000
 
 GOLANGCI_LINT ?= go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 RELEASE_BUILD  = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X sluice/internal/version.Version=$(VERSION)'
 FRAMEWORKS    := test/interop/frameworks
 CONSOLE       := internal/console
 
-.PHONY: build test race interop lint fuzz dist
+.PHONY: build test race interop lint fuzz simulate simulate-traps dist
 
 build:
 	$(RELEASE_BUILD) -o bin/sluice ./cmd/sluice
@@ -51,6 +52,13 @@ fuzz:
 			go test -pgo=off -run '^$$' -fuzzminimizetime 1x -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
 		done; \
 	done
+
+# A group under random faults, and the proof that this finds known mistakes.
+simulate:
+	$(GO_TEST) ./internal/group/sim -v -timeout 0 -run TestRandomFaults -seeds $(SEEDS)
+
+simulate-traps:
+	$(GO_TEST) ./internal/group/sim -v -timeout 0 -count=1 -run TestTrapsAreFound -traps
 
 dist:
 	@set -e; mkdir -p "$(DIST)"; for platform in $(PLATFORMS); do \
