@@ -69,7 +69,7 @@ func (n *Network) admit(socket net.Conn, secure *tls.Config) {
 	refusal := ""
 	if n.clients.Add(1) > int64(settings.MaxClients) {
 		refusal = errMaxClients
-	} else if settings.ProtectedMode && settings.RequirePass == "" && !isLocal(socket.RemoteAddr()) {
+	} else if settings.ProtectedMode && n.Sessions.Users().Open() && !isLocal(socket.RemoteAddr()) {
 		refusal = errProtected
 	}
 	if refusal != "" {

@@ -160,13 +160,17 @@ func (tx *Tx) tally(w *Waiter, delta int) {
 	}
 	tx.homeOf(w).stats.Blocked += delta
 	for i := range w.links {
-		t := w.links[i].extras
-		t.clients += int32(delta)
-		if w.want == Want(KindStream) {
-			t.readers += int32(delta)
-		}
-		t.shard.stats.WaiterLinks += delta
+		w.links[i].extras.count(w, delta)
 	}
+}
+
+// count notes that a connection has joined or left one of t's queues.
+func (t *extras) count(w *Waiter, delta int) {
+	t.clients += int32(delta)
+	if w.want == Want(KindStream) {
+		t.readers += int32(delta)
+	}
+	t.shard.stats.WaiterLinks += delta
 }
 
 // Cancel ends w's wait with the given outcome, and reports whether it was

@@ -49,6 +49,7 @@ const (
 	opGroupAck
 	opGroupDeliver
 	opUpstream
+	opSwap
 )
 
 // A record is one effect. Every op has this one shape, so there is one encoder

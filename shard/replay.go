@@ -53,7 +53,7 @@ func (tx *Tx) apply(r *record) error {
 		return fmt.Errorf("%w: too few fields", ErrBadRecord)
 	}
 	highestDB := r.db
-	if r.op == opRename || r.op == opCopy {
+	if r.op == opRename || r.op == opCopy || r.op == opSwap {
 		highestDB = max(highestDB, int(min(r.numbers[0], math.MaxInt32)))
 	}
 	if highestDB >= tx.engine.options.Databases {
@@ -77,6 +77,7 @@ var effectOf = [...]effect{
 	}},
 	opRename: {exists: true, numbers: 1, strings: 1, apply: replayTransfer(opRename)},
 	opCopy:   {exists: true, numbers: 1, strings: 1, apply: replayTransfer(opCopy)},
+	opSwap:   {numbers: 1, apply: replaySwap},
 	opFlush: {apply: func(k *Key, _ []uint64, _ [][]byte) bool {
 		k.tx.Flush(k.db)
 		return true

@@ -17,7 +17,6 @@ type refusal struct {
 
 const (
 	noReplication = "Sluice does not replicate"
-	noUsers       = "Sluice has no access control lists, only requirepass"
 	noCiphers     = "Sluice uses Go's cipher suites; to narrow them, set tls-protocols TLSv1.3"
 )
 
@@ -28,8 +27,6 @@ var refusals = []refusal{
 	{"min-slaves-to-write", []string{"0"}, noReplication},
 	{"cluster-enabled", []string{"no"}, "Sluice has no cluster mode"},
 	{"sentinel", nil, "Sluice is not a Sentinel"},
-	{"user", nil, noUsers},
-	{"aclfile", []string{""}, noUsers},
 	{"loadmodule", nil, "Sluice does not load modules"},
 	{"notify-keyspace-events", []string{""}, "Sluice sends no keyspace notifications"},
 	{"maxmemory-clients", []string{"0", "0%"}, "Sluice limits clients one by one; see client-query-buffer-limit"},
@@ -93,7 +90,7 @@ var ignoredGroups = []ignoredGroup{
 		tls-dh-params-file tls-prefer-server-ciphers tls-session-caching tls-session-cache-size
 		tls-session-cache-timeout`)},
 	{"They tune or unlock features that Sluice lacks", strings.Fields(`
-		acllog-max-len acl-pubsub-default enable-debug-command enable-module-command
+		enable-debug-command enable-module-command
 		enable-protected-configs latency-monitor-threshold latency-tracking
 		latency-tracking-info-percentiles tracking-table-max-keys`)},
 }
@@ -131,7 +128,7 @@ func (s *Settings) ignore(name string) {
 
 // directiveNames returns every name that a file may use.
 func directiveNames() []string {
-	names := []string{"include"}
+	names := []string{"include", "user"}
 	for _, def := range table {
 		names = append(names, def.names()...)
 	}

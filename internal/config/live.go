@@ -102,7 +102,7 @@ func checkNames(pairs []Pair) error {
 		name := strings.ToLower(p.Name)
 		def, ok := lookup(name)
 		switch {
-		case !ok && !slices.Contains(directiveNames(), name), name == "include":
+		case !ok && !slices.Contains(directiveNames(), name), name == "include", name == "user":
 			return fmt.Errorf("ERR Unknown option or number of arguments for CONFIG SET - '%s'", echo(p.Name))
 		case ok && def.change == fixed:
 			return setFailed(p.Name, errImmutable)

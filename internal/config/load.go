@@ -137,6 +137,9 @@ func (l *loader) set(name string, args []string) error {
 	if name == "include" {
 		return l.include(args)
 	}
+	if name == "user" {
+		return l.settings.addUser(args)
+	}
 	def, ok := lookup(name)
 	if !ok {
 		return l.settings.applyForeign(name, args)

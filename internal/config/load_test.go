@@ -79,7 +79,7 @@ func TestTheDefaultsAreLocalAndDurable(t *testing.T) {
 		ClientQueryBufferLimit: 1 << 30, MultiMaxBytes: 512 << 20, QueueIDWindow: 5 * time.Minute,
 		PubSubOutputLimit: OutputLimit{32 << 20, 8 << 20, time.Minute},
 		TCPKeepAlive:      300 * time.Second, BusyReplyThreshold: 5 * time.Second, ShutdownTimeout: 10 * time.Second,
-		SlowlogSlowerThan: 10 * time.Millisecond, SlowlogMaxLen: 128,
+		SlowlogSlowerThan: 10 * time.Millisecond, SlowlogMaxLen: 128, ACLLogMaxLen: 128,
 		RaftSettings: RaftSettings{RaftElectionTimeout: 600 * time.Millisecond},
 	}
 	if !reflect.DeepEqual(got, want) {
@@ -175,8 +175,6 @@ func TestABadLineIsNamedWithItsCause(t *testing.T) {
 		"tls-protocols TLSv1.1":     "tls-protocols: argument(s) must be one of",
 		"maxmemory-policy lru":      "maxmemory-policy: argument(s) must be one of",
 		"replicaof primary 6379":    "replicaof: not supported",
-		"user worker on >pw +@all":  "user: not supported",
-		"aclfile users.acl":         "aclfile: not supported",
 		"rename-command FLUSHALL":   "rename-command: wrong number of arguments",
 		"cluster-enabled yes":       "cluster-enabled: not supported",
 		"notify-keyspace-events Ex": "notify-keyspace-events: not supported",
@@ -287,7 +285,7 @@ func TestErrorsNeverShowAPassword(t *testing.T) {
 	}
 	for _, line := range []string{
 		"requirepass hunter2 hunter2", `requirepass "hunter2`, "requirepass=hunter2", "requirepass:hunter2",
-		"hunter2", "requirpass hunter2", "user default on >hunter2", "tls-key-file-pass hunter2", "port 1 requirepass hunter2",
+		"hunter2", "requirpass hunter2", "tls-key-file-pass hunter2", "port 1 requirepass hunter2",
 	} {
 		cases = append(cases, []string{tempFile(t, line)})
 	}

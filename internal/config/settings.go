@@ -47,6 +47,11 @@ type Settings struct {
 	RequirePassFile string   // the file it was read from, if any
 	Renames         []Rename // in the order given
 
+	Users          [][]string // each a name and its rules
+	ACLFile        string
+	ACLAllChannels bool // a new user has every channel
+	ACLLogMaxLen   int
+
 	Databases   int
 	Shards      int
 	EventLoops  int
@@ -175,6 +180,8 @@ func (s *Settings) validate() error {
 		return fmt.Errorf("port and tls-port are both %d: for TLS alone, set port 0", s.Port)
 	case s.AdminPort != 0 && (s.AdminPort == s.Port || s.AdminPort == s.TLSPort):
 		return fmt.Errorf("admin-port %d is also a client port: choose another", s.AdminPort)
+	case s.ACLFile != "" && s.Users != nil:
+		return errors.New("aclfile and user both define users: keep one of them")
 	case s.TLSPort != 0:
 		return s.validateTLS()
 	}

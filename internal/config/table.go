@@ -82,7 +82,7 @@ var sections = []section{
 
 	{"Access", []setting{{
 		name: "protected-mode", initial: "yes", change: live,
-		doc:   "While there is no password, serve only loopback and Unix socket clients.",
+		doc:   "While the default user needs no password, serve only loopback and Unix socket clients.",
 		value: boolean(func(s *Settings) *bool { return &s.ProtectedMode }),
 	}, {
 		name: "requirepass", change: live,
@@ -92,6 +92,18 @@ var sections = []section{
 		name:  "requirepass-file",
 		doc:   "Read the password from this one-line file at start-up.",
 		value: passwordFileValue,
+	}, {
+		name:  "aclfile",
+		doc:   "File of `user` lines, which `ACL LOAD` and `ACL SAVE` use too. Without one, such lines may stand among the settings.",
+		value: text("path", func(s *Settings) *string { return &s.ACLFile }),
+	}, {
+		name: "acl-pubsub-default", initial: "resetchannels", change: live,
+		doc:   "Whether a new user has no channel, or every one.",
+		value: enum([]choice[bool]{{"resetchannels", false}, {"allchannels", true}}, func(s *Settings) *bool { return &s.ACLAllChannels }),
+	}, {
+		name: "acllog-max-len", initial: "128", change: live,
+		doc:   "How many entries `ACL LOG` keeps.",
+		value: integer(0, maxInt32, func(s *Settings) *int { return &s.ACLLogMaxLen }),
 	}, {
 		name: "rename-command", secret: true,
 		doc:   "Give a command another name, for scripts too, or remove it with `\"\"`. It may be repeated. Naming a command of Redis that Sluice lacks does nothing.",

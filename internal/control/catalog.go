@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/acl"
 	"sluice/internal/command"
 	"sluice/internal/session"
 	"sluice/proto"
@@ -58,18 +59,22 @@ func describeCommands(w *proto.Writer, commands []*session.Command) {
 		w.Array(10)
 		w.BulkString(cmd.Name)
 		w.Int(cmd.Arity)
-		names := flagNames(cmd)
-		w.Set(len(names))
-		for _, name := range names {
-			w.Status(name)
-		}
+		replyNames(w, "", flagNames(cmd))
 		w.Int(cmd.Keys.First)
 		w.Int(cmd.Keys.Last)
 		w.Int(cmd.Keys.Step)
-		for range 3 { // ACL categories, tips and key specifications
+		replyNames(w, "@", cmd.Needs.Categories.Names())
+		for range 2 { // tips and key specifications
 			w.Set(0)
 		}
 		describeCommands(w, cmd.Subcommands)
+	}
+}
+
+func replyNames(w *proto.Writer, prefix string, names []string) {
+	w.Set(len(names))
+	for _, name := range names {
+		w.Status(prefix + name)
 	}
 }
 
@@ -92,50 +97,40 @@ func flagNames(c *session.Command) (names []string) {
 	return names
 }
 
-func commandDocs(c *session.Call) error {
-	documentCommands(c.Reply, slices.DeleteFunc(namedCommands(c), func(cmd *session.Command) bool { return cmd == nil }))
-	return nil
-}
-
-// documentCommands gives what redis-cli needs to complete names. It reads a
-// summary and a version without checking that they are there.
-func documentCommands(w *proto.Writer, commands []*session.Command) {
-	w.Map(len(commands))
-	for _, cmd := range commands {
-		w.BulkString(cmd.Name)
-		w.Map(3 + min(len(cmd.Subcommands), 1))
-		for _, text := range [...]string{"summary", "See docs/commands.md", "since", "Sluice 0.1.0", "group", cmd.Group} {
-			w.BulkString(text)
-		}
-		if cmd.Subcommands != nil {
-			w.BulkString("subcommands")
-			documentCommands(w, cmd.Subcommands)
-		}
-	}
-}
-
 func commandCount(c *session.Call) error {
 	c.Reply.Int(len(publicCommands(c.Service().Table())))
 	return nil
 }
 
+// commandNames returns the names of the commands and subcommands that pass a test.
+func commandNames(c *session.Call, wanted func(*session.Command) bool) (names []string) {
+	for _, cmd := range c.Service().Table().Callable() {
+		if !cmd.Flags.Has(command.Hidden) && wanted(cmd) {
+			names = append(names, cmd.Name)
+		}
+	}
+	return names
+}
+
 func commandList(c *session.Call) error {
-	pattern := "*"
+	wanted := func(*session.Command) bool { return true }
 	o := c.OptionsFrom(2)
-	if o.FollowedBy("filterby", 2) && o.Valued("pattern") {
-		pattern = strings.ToLower(string(o.Next()))
+	if o.FollowedBy("filterby", 2) {
+		switch kind, value := o.Next(), strings.ToLower(string(o.Next())); {
+		case command.Is(kind, "pattern"):
+			wanted = func(cmd *session.Command) bool { return command.Matches(value, cmd.Name) }
+		case command.Is(kind, "aclcat"):
+			wanted = func(cmd *session.Command) bool { return cmd.Needs.Categories&acl.CategoryNamed(value) != 0 }
+		case command.Is(kind, "module"):
+			wanted = func(*session.Command) bool { return false }
+		default:
+			return command.ErrSyntax
+		}
 	}
 	if o.More() {
 		return command.ErrSyntax
 	}
-	mark, n := c.Reply.Mark(), 0
-	for _, cmd := range c.Service().Table().Callable() {
-		if !cmd.Flags.Has(command.Hidden) && command.Matches(pattern, cmd.Name) {
-			c.Reply.BulkString(cmd.Name)
-			n++
-		}
-	}
-	c.Reply.Insert(mark, (*proto.Writer).Array, n)
+	replyStrings(c.Reply, (*proto.Writer).Array, commandNames(c, wanted))
 	return nil
 }
 

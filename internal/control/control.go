@@ -1,5 +1,5 @@
 // Package control has the commands that administer the server: stopping and
-// saving, CONFIG, INFO, SLOWLOG and COMMAND. They see sessions only through
+// saving, CONFIG, ACL, INFO, SLOWLOG and COMMAND. They see sessions only through
 // what package session exports.
 package control
 
@@ -7,6 +7,7 @@ import (
 	"crypto/rand"
 	"encoding/hex"
 	"slices"
+	"sync"
 	"time"
 
 	"sluice/internal/commit"
@@ -27,6 +28,7 @@ type controller struct {
 	Options
 	started time.Time
 	runID   string
+	aclFile sync.Mutex // held while it is read or written
 }
 
 // Commands returns the rows to add to a server's table.
@@ -35,6 +37,6 @@ func Commands(o Options) session.Group {
 	rand.Read(id[:])
 	ctl := &controller{Options: o, started: time.Now(), runID: hex.EncodeToString(id[:])}
 	return session.Group{Name: "server", Session: slices.Concat(
-		ctl.lifecycleCommands(), ctl.configCommands(), ctl.infoCommands(), slowlogCommands, latencyCommands, catalogCommands,
+		ctl.lifecycleCommands(), ctl.configCommands(), ctl.aclCommands(), ctl.infoCommands(), memoryCommands, slowlogCommands, latencyCommands, catalogCommands,
 	)}
 }

@@ -17,7 +17,7 @@ func (s *Server) withConsole(others http.Handler) http.Handler {
 	s.network.Serve(l, nil)
 	pages := console.Handler(console.Options{
 		Dial: l.dial, Databases: s.settings.Current().Databases,
-		Protected: func() bool { return s.settings.Current().RequirePass != "" },
+		Protected: func() bool { return !s.sessions.Users().Open() },
 	})
 	mux := http.NewServeMux()
 	mux.Handle("/", others)

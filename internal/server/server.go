@@ -92,7 +92,7 @@ func Start(o Options) (_ *Server, err error) {
 			control.Commands(control.Options{Log: s.log, Settings: s.settings, Port: sockets.port, Shutdown: s.requestShutdown}),
 		},
 	})
-	if err := s.sessions.Table().Rename(settings.Renames); err != nil {
+	if err := errors.Join(s.sessions.Table().Rename(settings.Renames), s.sessions.Users().Start()); err != nil {
 		return nil, errors.Join(err, s.closeLog())
 	}
 	s.network, err = netio.Start(netio.Options{

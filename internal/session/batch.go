@@ -1,6 +1,7 @@
 package session
 
 import (
+	"sluice/internal/acl"
 	"sluice/internal/command"
 	"sluice/internal/session/output"
 	"sluice/proto"
@@ -28,6 +29,7 @@ type batch struct {
 	keys     shard.Batch
 	requests []batched
 	flags    command.Flags // of all of them
+	user     *acl.User     // who is allowed them
 	args     [4 * shard.MaxBatch][]byte
 	replies  proto.Writer // in the order they were run
 }
@@ -96,7 +98,7 @@ func (r *Runner) collect(s *Session, input []byte) *batch {
 	}
 	b := r.batch
 	b.keys.Reset()
-	b.requests, b.flags = b.requests[:0], 0
+	b.requests, b.flags, b.user = b.requests[:0], 0, s.user()
 	free := b.args[:]
 	for at := 0; at < min(len(input), turnBytes) && input[at] == '*' && len(b.requests) < shard.MaxBatch && len(free) > 0; {
 		var parser proto.Parser
@@ -105,7 +107,8 @@ func (r *Runner) collect(s *Session, input []byte) *batch {
 			break
 		}
 		cmd, err := r.service.table.Resolve(args)
-		if err != nil || !cmd.batchable || r.admit(s, cmd, cmd.Flags, args) != nil {
+		if err != nil || !cmd.batchable || r.admit(s, cmd, cmd.Flags, args) != nil ||
+			!b.user.Unrestricted() && cmd.Judge(b.user, args, &r.request).Subject != acl.Nothing {
 			break
 		}
 		at, free = at+size, free[min(len(args), len(free)):]
@@ -131,7 +134,7 @@ func (r *Runner) sweep(s *Session, b *batch) (n int) {
 	n = r.tx.Sweep(&b.keys, func(i int) {
 		req := &b.requests[i]
 		if !checked {
-			if checked = true; s.killed.Load() || r.admitHeld(s, req.command, b.flags, req.args, shard.Held) != nil {
+			if checked = true; s.killed.Load() || s.user() != b.user || r.admitHeld(s, req.command, b.flags, req.args, shard.Held) != nil {
 				b.keys.Truncate(0)
 				return
 			}

@@ -62,4 +62,7 @@ func (c *Call) Service() *Service { return c.session.service }
 func (c *Call) HangUp() { c.session.closing = true }
 
 // ReloadSettings makes a change of settings apply from the next command on.
-func (c *Call) ReloadSettings() { c.runner.adopt(c.Service().settings.Current()) }
+func (c *Call) ReloadSettings() {
+	c.runner.adopt(c.Service().settings.Current())
+	c.Service().users.followSettings()
+}

@@ -204,9 +204,12 @@ func parseKillFilters(c *Call) (filters []clientFilter, err error) {
 			addr := string(o.Next())
 			filters = append(filters, func(s *Session) bool { return s.peer.LocalAddr == addr })
 		case o.Valued("user"):
-			if user := o.Next(); string(user) != "default" {
+			user := o.Next()
+			account := c.Service().users.Find(string(user))
+			if account == nil {
 				err = command.Errorf("ERR No such user '%s'", command.Echo(user))
 			}
+			filters = append(filters, func(s *Session) bool { return s.account.Load() == account })
 		case o.Valued("skipme"):
 			if skipMe = o.Flag("yes"); !skipMe && !o.Flag("no") {
 				err = command.ErrSyntax
@@ -231,10 +234,7 @@ func clientKill(c *Call) (err error) {
 			s.closing = true
 			continue
 		}
-		s.kill(c.runner)
-		c.tx.Cancel(&s.wait.Waiter, shard.Cancelled)
-		c.Service().hub.drop(s)
-		c.Service().clients.remove(s)
+		c.runner.evict(s)
 	}
 	switch {
 	case !oldForm:
@@ -245,6 +245,14 @@ func clientKill(c *Call) (err error) {
 		c.Reply.OK()
 	}
 	return nil
+}
+
+// evict closes another session, and makes that show at once. All shards are held.
+func (r *Runner) evict(s *Session) {
+	s.kill(r)
+	r.tx.Cancel(&s.wait.Waiter, shard.Cancelled)
+	r.service.hub.drop(s)
+	r.service.clients.remove(s)
 }
 
 func clientUnblock(c *Call) error {

@@ -1,9 +1,7 @@
 package session
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
-
+	"sluice/internal/acl"
 	"sluice/internal/command"
 	"sluice/internal/version"
 )
@@ -60,31 +58,20 @@ func selectDB(c *Call) error {
 }
 
 func auth(c *Call) error {
-	user := []byte("default")
+	user := []byte(acl.DefaultName)
 	switch {
 	case len(c.Args) > 3:
 		return command.ErrSyntax
 	case len(c.Args) == 3:
 		user = c.Args[1]
-	case c.Settings.RequirePass == "":
+	case c.Service().users.Default().User().NoPass():
 		return command.Error("ERR AUTH <password> called without any password configured for the default user. " +
 			"Are you sure your configuration is correct?")
 	}
-	if err := c.authenticate(user, c.LastArg()); err != nil {
+	if err := c.signIn(user, c.LastArg()); err != nil {
 		return err
 	}
 	c.Reply.OK()
-	return nil
-}
-
-// authenticate compares digests, so that its time does not even tell the length.
-func (c *Call) authenticate(user, password []byte) error {
-	required := c.Settings.RequirePass
-	want, got := sha256.Sum256([]byte(required)), sha256.Sum256(password)
-	if matched := subtle.ConstantTimeCompare(want[:], got[:]) == 1; string(user) != "default" || !matched && required != "" {
-		return command.Error("WRONGPASS invalid username-password pair or user is disabled.")
-	}
-	c.session.authenticated = true
 	return nil
 }
 
@@ -114,7 +101,7 @@ func hello(c *Call) error {
 		}
 	}
 	if user != nil {
-		if err := c.authenticate(user, password); err != nil {
+		if err := c.signIn(user, password); err != nil {
 			return err
 		}
 	}
@@ -177,7 +164,8 @@ func reset(c *Call) error {
 	s.unwatchAll(c.tx)
 	s.setRESP3(false)
 	s.label(&s.shown.name, nil)
-	s.db, s.memo, s.authenticated = 0, command.Memo{}, c.Settings.RequirePass == ""
+	s.signOut()
+	s.db, s.memo = 0, command.Memo{}
 	c.Reply.Status("RESET")
 	return nil
 }

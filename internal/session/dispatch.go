@@ -23,7 +23,14 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 	if s.inMulti() && cmd == r.service.table.exec {
 		flags |= s.multi.flags
 	}
-	if err := r.admit(s, cmd, flags, args); err != nil {
+	user := s.user()
+	if !user.Unrestricted() {
+		err = r.authorize(s, cmd, args, onArrival)
+	}
+	if err == nil {
+		err = r.admit(s, cmd, flags, args)
+	}
+	if err != nil {
 		r.reject(s, cmd, err)
 		return true
 	}
@@ -48,7 +55,10 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 		case s.killed.Load():
 			return true
 		}
-		if err := r.admitHeld(s, cmd, flags, args, status); err != nil {
+		if err = r.admitHeld(s, cmd, flags, args, status); err == nil && s.user() != user {
+			err = r.authorize(s, cmd, args, onArrival) // its rights have changed meanwhile
+		}
+		if err != nil {
 			r.reject(s, cmd, err)
 			return true
 		}
@@ -218,6 +228,9 @@ func (r *Runner) invoke(c *Call, size int) {
 
 // invokeNested runs a command of a transaction or a script.
 func (c *Call) invokeNested(inner *Call, cmd *Command, args [][]byte) {
+	if !c.session.user().Unrestricted() && c.refuseNested(inner.Reply, cmd, args) {
+		return
+	}
 	inner.bind(c.session, c.runner, inner.Reply, command.Nested)
 	inner.command, inner.Args, inner.Taken = cmd, args, command.Taken{}
 	c.runner.invoke(inner, 0)

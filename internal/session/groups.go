@@ -9,6 +9,7 @@ import (
 	"sluice/internal/command/lists"
 	"sluice/internal/command/queues"
 	"sluice/internal/command/sets"
+	"sluice/internal/command/sorting"
 	"sluice/internal/command/streams"
 	"sluice/internal/command/strings"
 	"sluice/internal/command/zsets"
@@ -25,7 +26,7 @@ func ownGroups() []Group {
 		{Name: "set", data: sets.Commands},
 		{Name: "sorted-set", data: zsets.Commands},
 		{Name: "stream", data: streams.Commands},
-		{Name: "generic", data: slices.Concat(keys.Commands, keys.Expiries)},
+		{Name: "generic", data: slices.Concat(keys.Commands, keys.Expiries, keys.Objects, sorting.Commands)},
 		{Name: "transactions", Session: transactionCommands},
 		{Name: "scripting", Session: scriptCommands},
 		{Name: "pubsub", Session: pubsubCommands},

@@ -77,6 +77,7 @@ var writeExamples = []string{
 
 	"DEL string list none", "DEL work", "UNLINK hash stream", "RENAME single hash", "RENAME work new", "RENAMENX stream new",
 	"COPY zset new", "COPY single set REPLACE", "COPY hash hash DB 1", "MOVE expiring 1", "FLUSHDB", "FLUSHALL",
+	"SWAPDB 0 1", "MULTI; SET a 1; SWAPDB 1 0; SET b 2; EXEC", "SORT list ALPHA STORE list", "SORT set BY nosort GET * STORE hash",
 	"EXPIRE list 9000", "EXPIRE list -1", "PEXPIRE expiring 9000000 LT", "EXPIREAT set 32503680000", "PEXPIREAT hash 1", "PERSIST single",
 
 	"MULTI; LPUSH new a; RENAME new string; SELECT 1; SET k v; SELECT 0; RPUSH new b; EXEC",

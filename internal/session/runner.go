@@ -3,6 +3,7 @@ package session
 import (
 	"time"
 
+	"sluice/internal/acl"
 	"sluice/internal/command"
 	"sluice/internal/config"
 	"sluice/proto"
@@ -47,6 +48,7 @@ type Runner struct {
 	args     [][]byte
 	names    []shard.Name
 	call     Call
+	request  acl.Request
 	batch    *batch     // nil until first needed
 	messages []message  // published by the current unit of work
 	notify   []*Session // to be woken when no shard is held

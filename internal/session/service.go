@@ -29,6 +29,7 @@ type Service struct {
 	table    *Table
 	reign    func() uint64 // see Options
 
+	users   Users
 	clients clients
 	hub     hub
 	scripts scripts
@@ -58,6 +59,7 @@ func NewService(o Options) *Service {
 		table: NewTable(o.Groups...),
 	}
 	s.clients.byID = map[int64]*Session{}
+	s.users.init(s)
 	s.scripts.init(s)
 	for range o.Engine.Workers() {
 		s.shardRunners = append(s.shardRunners, s.NewRunner(nil))

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"sluice/internal/acl"
 	"sluice/internal/command"
 	"sluice/internal/session/output"
 	"sluice/proto"
@@ -48,6 +49,8 @@ type Session struct {
 	subscriber    *subscriber  // likewise
 	memo          command.Memo
 
+	account atomic.Pointer[acl.Account] // any goroutine may read it
+
 	// Any goroutine may set these.
 	hungUp    atomic.Bool
 	killed    atomic.Bool
@@ -65,7 +68,7 @@ func (s *Service) NewSession(link Link, peer Peer, pool *output.Pool) *Session {
 	session.shown = shown{active: session.created, queued: -1, fd: -1, protocol: 2}
 	session.out = output.NewQueue(pool, (*logView)(s))
 	session.wait.Client = (*waitClient)(session)
-	session.authenticated = s.settings.Current().RequirePass == ""
+	session.signOut()
 	s.clients.add(session)
 	s.stats.accepted.Add(1)
 	return session
@@ -76,7 +79,7 @@ func (s *Session) Output() *output.Queue { return &s.out }
 
 // Anonymous reports whether the connection has yet to give the password.
 func (s *Session) Anonymous() bool {
-	return !s.authenticated && s.service.settings.Current().RequirePass != ""
+	return !s.authenticated && !s.service.users.Open()
 }
 
 // Passive reports whether the connection is silent because it waits for the

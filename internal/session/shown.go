@@ -79,7 +79,7 @@ func (s *Session) describe(b *strings.Builder, now time.Time, blocked bool) {
 	// No room is set aside for input, and output is one buffer with no list behind it.
 	fmt.Fprintf(b, "qbuf=%d qbuf-free=0 argv-mem=%d multi-mem=%d rbs=%d rbp=%d obl=%d oll=0 omem=%d tot-mem=%d events=%s ",
 		v.input, v.waitArgs, v.multiArgs, v.outputRoom, v.output, v.output, v.output, v.memory(), events)
-	fmt.Fprintf(b, "cmd=%s user=default redir=-1 resp=%d lib-name=%s lib-ver=%s\n", command, v.protocol, v.library, v.libraryVersion)
+	fmt.Fprintf(b, "cmd=%s user=%s redir=-1 resp=%d lib-name=%s lib-ver=%s\n", command, s.user().Name(), v.protocol, v.library, v.libraryVersion)
 }
 
 // memory returns the bytes that the session holds, itself included.

@@ -76,7 +76,7 @@ func isSecret(c *Call, index int) bool {
 	switch c.command.Name {
 	case "auth":
 		return index > 0
-	case "hello":
+	case "hello", "acl|setuser":
 		return index > 1
 	case "config|set":
 		return index > 2 && slices.ContainsFunc(secretSettings, func(name string) bool { return command.Is(c.Args[index-1], name) })

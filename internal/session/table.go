@@ -3,7 +3,9 @@ package session
 import (
 	"strings"
 
+	"sluice/internal/acl/needs"
 	"sluice/internal/command"
+	"sluice/internal/command/manual"
 )
 
 // A Spec declares a command that acts on its connection or on the server.
@@ -21,6 +23,7 @@ type Command struct {
 	command.Spec // whose Run is nil unless it is a data command
 	Group        string
 	Subcommands  []*Command
+	Needs        needs.Profile
 
 	runInSession func(*Call) error
 	id           int
@@ -61,7 +64,7 @@ func NewTable(more ...Group) *Table {
 }
 
 func (t *Table) add(c *Command) {
-	c.id = len(t.all)
+	c.id, c.Needs = len(t.all), needs.Of(&c.Spec, c.Group)
 	c.batchable = batchable(&c.Spec)
 	t.all = append(t.all, c)
 	if parent, _, ok := strings.Cut(c.Name, "|"); ok {
@@ -133,10 +136,12 @@ func (t *Table) Resolve(args [][]byte) (*Command, error) {
 
 // help lists the subcommands. Every command that has any gets it as one more.
 func (c *Command) help(req *Call) error {
-	req.Reply.Array(1 + len(c.Subcommands))
+	req.Reply.Array(1 + 2*len(c.Subcommands))
 	req.Reply.Status(upperASCII(c.Name) + " <subcommand> [<arg> ...]. Subcommands are:")
 	for _, sub := range c.Subcommands {
-		req.Reply.Status(upperASCII(sub.Name[len(c.Name)+1:]))
+		page := manual.Lookup(sub.Name)
+		req.Reply.Status(strings.TrimSpace(upperASCII(sub.Name[len(c.Name)+1:]) + " " + page.Syntax))
+		req.Reply.Status("    " + page.Summary)
 	}
 	return nil
 }

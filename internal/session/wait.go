@@ -106,7 +106,7 @@ func (r *Runner) endWait(s *Session) {
 	start, frame := out.Writer.Mark(), w.Frame
 	switch {
 	case w.external:
-		frame = 0
+		frame, s.closing = 0, s.closing || s.account.Load().Closed() // by its own ACL LOAD
 		fallthrough
 	case w.Outcome == shard.Served:
 		out.Writer.Buf = append(out.Writer.Buf, w.reply.Buf...)

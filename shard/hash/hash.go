@@ -219,3 +219,7 @@ func (h *Hash) find(field []byte) (fieldAt, valueAt int, ok bool) {
 	}
 	return 0, 0, false
 }
+
+// Compact reports whether the hash has always been within the limits under which
+// Redis keeps one as a listpack.
+func (h *Hash) Compact() bool { return h.big == nil && !h.long }

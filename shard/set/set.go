@@ -221,3 +221,7 @@ func signedLength(s []byte) int {
 	}
 	return len(s)
 }
+
+// Compact reports whether the set has always been within the limits under which
+// Redis keeps one as a sorted array of integers.
+func (s *Set) Compact() bool { return s.big == nil && !s.mixed }

@@ -29,6 +29,7 @@ var Commands = []command.Spec{
 	{Name: "dbsize", Arity: 1, Flags: command.Read | command.Global | command.Fast, Run: dbsize},
 	{Name: "flushdb", Arity: -1, Flags: command.Write | command.Long, Run: func(c *command.Call) error { return flush(c, false) }},
 	{Name: "flushall", Arity: -1, Flags: command.Write | command.Long, Run: func(c *command.Call) error { return flush(c, true) }},
+	{Name: "swapdb", Arity: 3, Flags: command.Write | command.Long, Run: swapDB},
 	{Name: "memory", Arity: -2},
 	{Name: "memory|usage", Arity: -3, Flags: command.Read, Keys: command.KeySpec{First: 2, Last: 2, Step: 1}, Run: memoryUsage},
 }
