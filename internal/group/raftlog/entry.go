@@ -51,6 +51,12 @@ func (s Stamp) Append(records []byte) []byte {
 	return append(le.AppendUint64(le.AppendUint64(le.AppendUint64(records, s.Term), s.Sequence), uint64(s.Clock)), kind)
 }
 
+// goesOn reports whether e is a piece of a frame, and not its last.
+func goesOn(e *pb.Entry) bool {
+	data := e.GetData()
+	return e.GetType() == pb.EntryNormal && len(data) > 0 && data[len(data)-1]&^firstPiece == entryPiece
+}
+
 // Data returns the data of an entry that sets the roster. It is also the context
 // of a change that Raft must know about.
 func (r Roster) Data() []byte { return append(marshal(r), entryRoster) }

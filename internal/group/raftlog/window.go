@@ -76,9 +76,14 @@ func (w *Window) Slice(after, last, limit uint64) []*pb.Entry {
 	return slices.Clone(entries)
 }
 
-// Trim drops entries up to an index for as long as the window takes more than keep bytes.
+// Trim drops entries up to an index for as long as the window takes more than keep
+// bytes. It keeps all of a frame that is unfinished there: a snapshot ends before
+// such a frame, and whoever gets one must be able to go on from the window.
 func (w *Window) Trim(index uint64, keep int) {
-	for w.bytes > keep && w.floor < index && len(w.entries) > 0 {
+	for w.bytes > keep && index > w.floor && goesOn(w.entries[index-w.floor-1]) {
+		index--
+	}
+	for w.bytes > keep && w.floor < index {
 		w.floor, w.floorTerm = w.floor+1, w.entries[0].GetTerm()
 		w.release(w.entries[:1])
 		w.entries = w.entries[1:]
