@@ -3,6 +3,7 @@ package script
 import (
 	"context"
 	"log/slog"
+	"slices"
 	"strings"
 
 	"sluice/internal/config"
@@ -73,7 +74,7 @@ func (r *Runner) command(vm *lua.VM) (reply lua.Value, failed bool) {
 			clear(args)
 			return errorTable(vm, "ERR Lua redis lib command arguments must be strings or integers"), true
 		}
-		args = append(args, b.Bytes()[start:b.Len():b.Len()])
+		args = append(args, slices.Clip(b.Bytes()[start:]))
 	}
 	vm.Poll() // A script that has been killed must not go on to write.
 	reader := replyReader{vm, r.host.Call(args, r.resp3)}

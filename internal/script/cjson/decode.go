@@ -152,11 +152,11 @@ func (d *decoder) scan() {
 		d.next++
 	case c == '"':
 		d.token = d.scanString()
-	case d.skip("true"):
+	case c == 't' && d.skip("true"):
 		d.token, d.scalar = booleanToken, lua.Bool(true)
-	case d.skip("false"):
+	case c == 'f' && d.skip("false"):
 		d.token, d.scalar = booleanToken, lua.Bool(false)
-	case d.skip("null"):
+	case c == 'n' && d.skip("null"):
 		d.token, d.scalar = nullToken, lua.Null
 	default:
 		d.token = d.scanNumber()

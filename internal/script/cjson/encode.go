@@ -74,16 +74,21 @@ var escapes = func() [256]string {
 
 func (e *encoder) string(s string) {
 	e.out.AddByte('"')
-	copied := 0
-	for i := range len(s) {
-		if escape := escapes[s[i]]; escape != "" {
-			e.out.Add(s[copied:i])
-			e.out.Add(escape)
-			copied = i + 1
-		}
+	for n := plainPrefix(s); n < len(s); n = plainPrefix(s) {
+		e.out.Add(s[:n])
+		e.out.Add(escapes[s[n]])
+		s = s[n+1:]
 	}
-	e.out.Add(s[copied:])
+	e.out.Add(s)
 	e.out.AddByte('"')
+}
+
+// plainPrefix returns how many bytes at the start of s stand for themselves.
+func plainPrefix(s string) (n int) {
+	for n < len(s) && escapes[s[n]] == "" {
+		n++
+	}
+	return n
 }
 
 func (e *encoder) table(t *lua.Table, depth int) {

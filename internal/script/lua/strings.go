@@ -56,20 +56,22 @@ func (vm *VM) NewBuilder() Builder { return Builder{vm, len(vm.text)} }
 // Len returns the length so far.
 func (b Builder) Len() int { return len(b.vm.text) - b.start }
 
+// room returns the buffer, able to take n more bytes.
+func (b Builder) room(n int) []byte {
+	if n > cap(b.vm.text)-len(b.vm.text) {
+		b.vm.growText(n)
+	}
+	return b.vm.text
+}
+
 // Add appends s.
 func (b Builder) Add(s string) {
-	if len(s) > cap(b.vm.text)-len(b.vm.text) {
-		b.vm.growText(len(s))
-	}
-	b.vm.text = append(b.vm.text, s...)
+	b.vm.text = append(b.room(len(s)), s...)
 }
 
 // AddBytes appends bytes.
 func (b Builder) AddBytes(bytes ...byte) {
-	if len(bytes) > cap(b.vm.text)-len(b.vm.text) {
-		b.vm.growText(len(bytes))
-	}
-	b.vm.text = append(b.vm.text, bytes...)
+	b.vm.text = append(b.room(len(bytes)), bytes...)
 }
 
 // AddByte appends c.
@@ -82,10 +84,7 @@ func (b Builder) AddByte(c byte) {
 
 // AddNumber appends f with so many significant digits.
 func (b Builder) AddNumber(f float64, precision int) {
-	if number.MaxLength > cap(b.vm.text)-len(b.vm.text) {
-		b.vm.growText(number.MaxLength)
-	}
-	b.vm.text = number.Append(b.vm.text, f, precision)
+	b.vm.text = number.Append(b.room(number.MaxLength), f, precision)
 }
 
 // AddText appends a value that IsText.

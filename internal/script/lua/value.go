@@ -68,8 +68,12 @@ var numberTag, falseTag, trueTag, nullTag, emptyTag byte
 // The seeds keep a script's input from choosing keys that collide.
 var stringSeed, wordSeed = maphash.MakeSeed(), rand.Uint64()
 
-// Nil is nil, and Null is true and equal only to itself.
-var Nil, Null = Value{}, Value{unsafe.Pointer(&nullTag), uint64(KindNull)}
+var (
+	// Nil is the zero Value.
+	Nil Value
+	// Null is true, and equal only to itself.
+	Null = Value{unsafe.Pointer(&nullTag), uint64(KindNull)}
+)
 
 // Bool returns a boolean.
 func Bool(b bool) Value {

@@ -12,11 +12,23 @@ type Token string
 
 // The operators.
 const (
-	Plus, Minus, Times, Divide, Modulo, Power Token = "+", "-", "*", "/", "%", "^"
-
-	Equal, NotEqual, Less, AtMost, Greater, AtLeast Token = "==", "~=", "<", "<=", ">", ">="
-
-	And, Or, Not, Concat, Length Token = "and", "or", "not", "..", "#"
+	Plus     Token = "+"
+	Minus    Token = "-"
+	Times    Token = "*"
+	Divide   Token = "/"
+	Modulo   Token = "%"
+	Power    Token = "^"
+	Equal    Token = "=="
+	NotEqual Token = "~="
+	Less     Token = "<"
+	AtMost   Token = "<="
+	Greater  Token = ">"
+	AtLeast  Token = ">="
+	And      Token = "and"
+	Or       Token = "or"
+	Not      Token = "not"
+	Concat   Token = ".."
+	Length   Token = "#"
 )
 
 const nameToken, stringToken, numberToken, endOfSource Token = "<name>", "<string>", "<number>", "<eof>"

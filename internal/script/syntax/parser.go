@@ -47,7 +47,7 @@ func Parse(source string) (chunk *Function, err error) {
 	return chunk, nil
 }
 
-// Catch, when deferred, turns a panic with an *Error into an error.
+// Catch turns a panic with an *Error into an error. It must be deferred.
 func Catch(err *error) {
 	switch r := recover().(type) {
 	case nil:
