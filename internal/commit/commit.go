@@ -16,13 +16,29 @@ const (
 )
 
 // Commit asks that all effects so far be settled. It cuts their frame if no long
-// work is in the way, which on a busy core is cheaper than having the supervisor
+// work is in the way, which on a busy core is cheaper than having another thread
 // queue for the shards. It never touches the disk: any write may stall.
 func (l *Log) Commit(tx *shard.Tx) {
-	if !tx.Cut(l) {
-		l.uncut.Store(true)
+	if l.syncLagging() || !tx.Cut(l) {
+		nudge(l.demand)
+		return
 	}
-	nudge(l.demand)
+	l.cut.signal()
+}
+
+// writeFrames is the goroutine that settles what the event loops cut.
+func (l *Log) writeFrames() {
+	for {
+		l.cut.wait()
+		select {
+		case <-l.stop:
+			return
+		default:
+		}
+		if l.flush() != nil {
+			nudge(l.demand) // the failure lasts, so the supervisor will meet it too
+		}
+	}
 }
 
 // AddFrame implements shard.FrameSink.
@@ -85,8 +101,8 @@ func (l *Log) syncLagging() bool {
 	return start != nil && time.Since(*start) > syncLag
 }
 
-// supervise is the goroutine that may wait: for shards, writes and syncs. It
-// alone starts compactions and handles faults.
+// supervise is the goroutine that may wait for long work. It commits what the
+// loops cannot cut, and it alone starts compactions and handles faults.
 func (l *Log) supervise() {
 	tx := l.engine.NewTx()
 	ticker := time.NewTicker(syncPeriod)
@@ -103,10 +119,7 @@ func (l *Log) supervise() {
 		case <-l.stop:
 			return
 		case <-demand:
-			if l.uncut.Swap(false) {
-				tx.Cut(l)
-			}
-			err = l.flush()
+			err = l.commit(tx)
 		case <-ticker.C:
 			if l.fault.Load() != nil {
 				healer.try(l, tx)
@@ -138,6 +151,8 @@ func (l *Log) commit(tx *shard.Tx) error {
 // flush settles the frames that have been cut. Whatever arrives during its write
 // and sync makes the next group.
 func (l *Log) flush() error {
+	l.writeMu.Lock()
+	defer l.writeMu.Unlock() // a rollback must find a frame settled, or not yet written
 	through, err := l.write()
 	if err == nil && l.policy() == config.FsyncAlways {
 		err = l.sync()

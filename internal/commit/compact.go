@@ -27,6 +27,7 @@ func (l *Log) compact(cancel <-chan struct{}) (live int64, err error) {
 	l.cutMu.Unlock()
 	live = l.engine.Bytes()
 	tx.Release()
+	l.cut.signal() // a loop that found its frame being cut here relies on it
 	if sealed {
 		return 0, shard.ErrCancelled
 	}

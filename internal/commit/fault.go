@@ -82,6 +82,8 @@ func (l *Log) noteFault(cause error) {
 // memory, and returns the last of them. All shards are held.
 func (l *Log) rollBack(tx *shard.Tx) (through uint64, err error) {
 	tx.Cut(l)
+	l.writeMu.Lock()
+	defer l.writeMu.Unlock()
 	l.cutMu.Lock()
 	defer l.cutMu.Unlock()
 

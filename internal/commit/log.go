@@ -6,7 +6,7 @@
 // frame is committed under the appendfsync policy, unless [Outcomes.Lost] says
 // otherwise; the effects of a lost frame have been undone in memory too.
 //
-// Locks are taken in this order: the shards, then cutMu.
+// Locks are taken in this order: the shards, then writeMu, then cutMu.
 package commit
 
 import (
@@ -37,13 +37,13 @@ type Log struct {
 	offset  uint64 // added to that, gives the journal's number
 	sealed  bool   // see Seal
 
-	// These are the supervisor's, until it ends.
+	// writeMu is held from a write until its frames are settled, and guards these.
+	writeMu  sync.Mutex
 	writing  *journal.Batch
 	written  uint64 // the latest frame that has reached the system
 	writeErr error  // a failure that has yet to be rolled back
 
 	Outcomes
-	uncut     atomic.Bool               // a loop has left its cut to the supervisor
 	syncStart atomic.Pointer[time.Time] // of the background sync in progress
 	fault     atomic.Pointer[Fault]
 	onSettle  func()
@@ -51,7 +51,8 @@ type Log struct {
 	compactor                 *Compactor
 	writeLatency, syncLatency latency.Histogram
 
-	demand  chan struct{} // holds a token while frames are waited for
+	cut     wakeup        // a loop has cut a frame
+	demand  chan struct{} // holds a token while the supervisor should commit
 	synced  chan error    // the result of each background sync
 	fatal   chan error
 	ruin    error // what was sent to fatal; the supervisor's until it ends
@@ -94,6 +95,9 @@ func Open(o Options) (*Log, error) {
 		demand: make(chan struct{}, 1), synced: make(chan error, 1), fatal: make(chan error, 1), stop: make(chan struct{}),
 	}
 	l.compactor = NewCompactor(CompactorOptions{Engine: o.Engine, Settings: o.Settings, Logger: o.Logger, Sizes: j.Sizes, Compact: l.compact})
+	if err := l.cut.open(); err != nil {
+		return nil, errors.Join(err, j.Close())
+	}
 	return l, nil
 }
 
@@ -102,6 +106,7 @@ func Open(o Options) (*Log, error) {
 func (l *Log) Start(onSettle func()) {
 	l.onSettle = onSettle
 	l.running.Go(l.supervise)
+	l.running.Go(l.writeFrames)
 }
 
 // Fatal yields an error after which memory and log may disagree, so that the
@@ -120,6 +125,7 @@ func (l *Log) Seal() {
 // using the engine any more.
 func (l *Log) Close() error {
 	close(l.stop)
+	l.cut.signal()
 	l.running.Wait()
 	err := l.ruin
 	if l.fault.Load() == nil {
@@ -129,7 +135,7 @@ func (l *Log) Close() error {
 		tx.Release()
 		_, err = l.write()
 	}
-	return errors.Join(err, l.journal.Close())
+	return errors.Join(err, l.journal.Close(), l.cut.close())
 }
 
 // Status describes the log, for INFO and metrics.
