@@ -4,12 +4,8 @@ import (
 	"bytes"
 	"fmt"
 	"log/slog"
-	"slices"
 	"strings"
-	"sync"
-	"sync/atomic"
 	"testing"
-	"time"
 
 	"sluice/internal/command"
 	"sluice/internal/config"
@@ -28,8 +24,13 @@ type fakeLoop struct {
 func (*fakeLoop) Wake(*shard.Tx) {}
 
 func newMemoryServer(shards int) *Service {
-	engine := shard.New(shard.Options{Shards: shards, Databases: 1, Inline: true})
-	return NewService(Options{Engine: engine, Settings: config.NewLive(config.Default()), Logger: slog.New(slog.DiscardHandler)})
+	return newServiceOn(shard.Options{Shards: shards, Databases: 1, Inline: true})
+}
+
+func newServiceOn(o shard.Options) *Service {
+	settings := config.Default()
+	settings.Shards = o.Shards
+	return NewService(Options{Engine: shard.New(o), Settings: config.NewLive(settings), Logger: slog.New(slog.DiscardHandler)})
 }
 
 func newFakeLoop(s *Service) *fakeLoop {
@@ -117,45 +118,6 @@ func BenchmarkPushPop(b *testing.B) {
 			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*128), "ns/command")
 		})
 	}
-}
-
-// BenchmarkDisjointKeys shows how much more two loops do than one, each on a
-// shard of its own. Two separate servers show what the machine allows. A round
-// times all three back to back, and the figures are medians over the rounds.
-func BenchmarkDisjointKeys(b *testing.B) {
-	onShard := func(server *Service, index int) (work func()) {
-		keys := slices.DeleteFunc(queueNames(1000), func(key string) bool { return server.engine.ShardOf([]byte(key)) != 1<<index })
-		l := newFakeLoop(server)
-		s, requests := l.connect(), pushesThenPops(keys[:64])
-		return func() { l.run(b, s, requests, "x\r\n") }
-	}
-	together := func(loops ...func()) (batches float64) {
-		var running sync.WaitGroup
-		var total atomic.Int64
-		end := time.Now().Add(30 * time.Millisecond)
-		for _, work := range loops {
-			running.Go(func() {
-				var n int64
-				for ; time.Now().Before(end); n++ {
-					work()
-				}
-				total.Add(n)
-			})
-		}
-		running.Wait()
-		return float64(total.Load())
-	}
-	server := newMemoryServer(2)
-	first, second, stranger := onShard(server, 0), onShard(server, 1), onShard(newMemoryServer(2), 1)
-	var loops, servers []float64
-	for b.Loop() {
-		shared, alone, apart := together(first, second), together(first), together(first, stranger)
-		loops, servers = append(loops, shared/alone), append(servers, apart/alone)
-	}
-	slices.Sort(loops)
-	slices.Sort(servers)
-	b.ReportMetric(loops[len(loops)/2], "two-loops/one")
-	b.ReportMetric(servers[len(servers)/2], "two-servers/one")
 }
 
 // BenchmarkLeaseCycle pushes, leases and acknowledges jobs, 16 at a time.
