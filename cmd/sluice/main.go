@@ -3,6 +3,7 @@
 //	sluice [file] [--name value ...]   run the server
 //	sluice check DIR [--repair]        verify a data folder
 //	sluice detach DIR                  make a node's folder a single server's
+//	sluice group COMMAND [flags]       show or change a group
 //	sluice top [flags]                 watch the queues
 //	sluice health HOST:ADMIN-PORT      ask a server whether it is well
 package main
@@ -16,6 +17,7 @@ import (
 	"syscall"
 
 	"sluice/internal/config"
+	"sluice/internal/groupcmd"
 	"sluice/internal/top"
 	"sluice/internal/version"
 )
@@ -36,6 +38,10 @@ func run(args []string) error {
 			return health(args[1:])
 		case "detach":
 			return detach(args[1:])
+		case "group":
+			ctx, stop := untilSignal()
+			defer stop()
+			return groupcmd.Run(ctx, args[1:], os.Stdout)
 		case "top":
 			ctx, stop := untilSignal()
 			defer stop()

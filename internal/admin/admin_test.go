@@ -28,6 +28,7 @@ type fake struct {
 
 func (f fake) Snapshot(context.Context) (Snapshot, error) { return f.snapshot, f.err }
 func (f fake) Health() error                              { return f.err }
+func (f fake) Group() *Group                              { return f.snapshot.Group }
 
 func get(h http.Handler, path string) (status int, body string) {
 	w := httptest.NewRecorder()

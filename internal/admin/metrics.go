@@ -94,6 +94,10 @@ func (c collector) Collect(ch chan<- prometheus.Metric) {
 		out.histogram(logFsyncSeconds, log.FsyncTime)
 	}
 
+	if c.Group != nil {
+		out.group(c.Group)
+	}
+
 	for _, q := range largest(c.Queues) {
 		db, name := strconv.Itoa(q.DB), queueLabel(q.Name)
 		out.gauge(queueReady, float64(q.Ready), db, name)

@@ -15,6 +15,8 @@ type Source interface {
 	Snapshot(ctx context.Context) (Snapshot, error)
 	// Health returns nil if the server can do its work, or else the reason.
 	Health() error
+	// Group returns nil for a single server. It does not wait.
+	Group() *Group
 }
 
 // MaxQueues is the number of queues that get metrics of their own.
@@ -36,7 +38,8 @@ type Snapshot struct {
 	UsedMemory int64
 	MaxMemory  int64 // 0 is no limit
 
-	Log *Log // nil when data is kept in memory only
+	Log   *Log   // nil when data is kept in memory only
+	Group *Group // nil for a single server
 
 	// Queues holds the largest queues, each once, in any order. Of more than
 	// MaxQueues, the first by [CompareQueues] are reported.

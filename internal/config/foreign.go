@@ -26,7 +26,7 @@ var refusals = []refusal{
 	{"min-replicas-to-write", []string{"0"}, noReplication},
 	{"min-slaves-to-write", []string{"0"}, noReplication},
 	{"cluster-enabled", []string{"no"}, "Sluice has no cluster mode"},
-	{"sentinel", nil, "Sluice is not a Sentinel"},
+	{"sentinel", nil, "the nodes of a group answer Sentinel clients themselves: see raft-node"},
 	{"loadmodule", nil, "Sluice does not load modules"},
 	{"notify-keyspace-events", []string{""}, "Sluice sends no keyspace notifications"},
 	{"maxmemory-clients", []string{"0", "0%"}, "Sluice limits clients one by one; see client-query-buffer-limit"},

@@ -11,6 +11,7 @@ Usage:
   sluice [file] [--name value ...]   run the server; the file is a redis.conf
   sluice [file] [--name value] -     also read settings from standard input
   sluice top [flags]                 watch the queues of a running server
+  sluice group COMMAND [flags]       show or change a running group
   sluice check [--repair] DIR        verify a data folder
   sluice detach DIR                  make a node's folder a single server's
   sluice health HOST:ADMIN-PORT      exit with 0 if a server is healthy

@@ -81,6 +81,7 @@ func TestTheDefaultsAreLocalAndDurable(t *testing.T) {
 		TCPKeepAlive:      300 * time.Second, BusyReplyThreshold: 5 * time.Second, ShutdownTimeout: 10 * time.Second,
 		SlowlogSlowerThan: 10 * time.Millisecond, SlowlogMaxLen: 128, ACLLogMaxLen: 128,
 		RaftSettings: RaftSettings{RaftElectionTimeout: 600 * time.Millisecond},
+		Sentinel:     Sentinel{SentinelName: "mymaster"},
 	}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %+v\nwant %+v", got, want)

@@ -66,6 +66,7 @@ type Settings struct {
 	AutoRewriteMinSize    int64
 
 	RaftSettings
+	Sentinel
 
 	MaxMemory              int64  // 0 is no limit
 	EvictionPolicy         string // as given; nothing is ever evicted

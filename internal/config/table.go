@@ -189,6 +189,7 @@ var sections = []section{
 	}}},
 
 	raftSection,
+	sentinelSection,
 
 	{"Limits", []setting{{
 		name: "maxmemory", initial: "0", change: live,

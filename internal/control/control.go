@@ -12,6 +12,8 @@ import (
 
 	"sluice/internal/commit"
 	"sluice/internal/config"
+	"sluice/internal/role"
+	"sluice/internal/sentinel"
 	"sluice/internal/session"
 )
 
@@ -19,8 +21,10 @@ import (
 type Options struct {
 	Log      commit.Committer // nil when data is kept in memory only
 	Settings *config.Live
-	Port     int    // the TCP port in use, for INFO
-	Shutdown func() // asks the process to stop, and returns at once
+	Port     int            // the TCP port in use, for INFO
+	Shutdown func()         // asks the process to stop, and returns at once
+	Role     role.Source    // nil for a primary that is alone
+	Group    sentinel.Group // nil for a single server
 }
 
 // A controller runs the commands of one server.
@@ -38,5 +42,6 @@ func Commands(o Options) session.Group {
 	ctl := &controller{Options: o, started: time.Now(), runID: hex.EncodeToString(id[:])}
 	return session.Group{Name: "server", Session: slices.Concat(
 		ctl.lifecycleCommands(), ctl.configCommands(), ctl.aclCommands(), ctl.infoCommands(), memoryCommands, slowlogCommands, latencyCommands, catalogCommands,
+		role.Commands(o.Role), sentinel.Commands(o.Group),
 	)}
 }

@@ -217,12 +217,12 @@ func (r *report) writeStats() {
 }
 
 func (r *report) writeReplication() {
-	r.field("role", "master")
-	r.field("connected_slaves", 0)
+	for _, f := range r.ctl.Role.State().Info() {
+		r.field(f.Name, f.Value)
+	}
 	r.field("master_failover_state", "no-failover")
 	r.field("master_replid", r.ctl.runID)
 	r.field("master_replid2", strings.Repeat("0", len(r.ctl.runID)))
-	r.field("master_repl_offset", 0)
 	r.field("second_repl_offset", -1)
 	r.zeros("repl_backlog_active repl_backlog_size repl_backlog_first_byte_offset repl_backlog_histlen")
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net"
-	"strconv"
 	"time"
 
 	"sluice/internal/commit"
@@ -32,7 +31,7 @@ func (s *Server) openLog(o Options, sockets *sockets) error {
 	}
 	host, _, _ := net.SplitHostPort(settings.RaftAddr())
 	g, err := group.Open(group.Options{
-		Engine: s.engine, Settings: s.settings, FS: o.FS, Logger: s.logger, ClientAddr: net.JoinHostPort(host, strconv.Itoa(sockets.port)),
+		Engine: s.engine, Settings: s.settings, FS: o.FS, Logger: s.logger, ClientAddr: settings.ClientAddr(host, sockets.port),
 		Interrupt: func() { s.sessions.InterruptScript() },
 	})
 	if err != nil {

@@ -63,7 +63,7 @@ func (m *monitor) Snapshot(ctx context.Context) (admin.Snapshot, error) {
 	s := m.server
 	stats := s.sessions.Stats()
 	snapshot := admin.Snapshot{
-		Version: version.Version, WaitTime: stats.WaitTime,
+		Version: version.Version, Group: m.Group(), WaitTime: stats.WaitTime,
 		Connections: stats.Connections, ConnectionsAccepted: stats.Accepted, ConnectionsRejected: stats.Refused,
 		UsedMemory: s.sessions.UsedMemory(), MaxMemory: s.settings.Current().MaxMemory,
 	}

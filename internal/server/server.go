@@ -89,7 +89,7 @@ func Start(o Options) (_ *Server, err error) {
 	s.sessions = session.NewService(session.Options{
 		Engine: s.engine, Log: s.log, Settings: s.settings, Logger: s.logger, Reign: s.reign(),
 		Groups: []session.Group{
-			control.Commands(control.Options{Log: s.log, Settings: s.settings, Port: sockets.port, Shutdown: s.requestShutdown}),
+			control.Commands(control.Options{Log: s.log, Settings: s.settings, Port: sockets.port, Shutdown: s.requestShutdown, Role: s.role, Group: s.nodeOfGroup()}),
 		},
 	})
 	if err := errors.Join(s.sessions.Table().Rename(settings.Renames), s.sessions.Users().Start()); err != nil {
@@ -106,6 +106,7 @@ func Start(o Options) (_ *Server, err error) {
 		o.Loaded(s)
 	}
 	s.engine.Start()
+	s.startHerald()
 	if s.log != nil {
 		s.log.Start(s.network.FramesSettled)
 	}

@@ -151,6 +151,9 @@ func (c *Call) signIn(name, password []byte) error {
 	s := c.session
 	account := s.service.users.Find(string(name))
 	if account == nil || !account.User().Accepts(password) {
+		if c.admitSeeker(name, password) {
+			return nil
+		}
 		s.logDenial(acl.Denial{Subject: acl.ThePassword, Object: strings.ToUpper(c.command.Name)}, string(name), onArrival)
 		return command.Error("WRONGPASS invalid username-password pair or user is disabled.")
 	}
@@ -163,7 +166,7 @@ func (c *Call) signIn(name, password []byte) error {
 func (s *Session) signOut() {
 	account := s.service.users.Default()
 	s.account.Store(account)
-	s.authenticated = account.User().Open()
+	s.authenticated, s.seeker = account.User().Open(), false
 }
 
 // User returns the user that the connection acts as.

@@ -39,6 +39,7 @@ type Session struct {
 
 	db            int
 	authenticated bool
+	seeker        bool   // it has given sentinel-pass
 	closing       bool   // run no more commands; close when the output has drained
 	unbatched     uint16 // requests to run one by one, before a batch is tried again
 	reign         uint64 // in which it first used a group's data; set with a shard held

@@ -1,6 +1,8 @@
 package session
 
 import (
+	"crypto/sha256"
+	"crypto/subtle"
 	"errors"
 	"slices"
 	"strings"
@@ -47,7 +49,16 @@ func seeksLeader(cmd *Command, args [][]byte) bool {
 // maySeek reports whether a connection that has not given the data's password
 // may make a request all the same. Most clients give a Sentinel none.
 func (s *Session) maySeek(cmd *Command, args [][]byte) bool {
-	return s.service.reign != nil && seeksLeader(cmd, args)
+	return s.service.reign != nil && (s.seeker || s.service.settings.Current().SentinelPass == "") && seeksLeader(cmd, args)
+}
+
+// admitSeeker lets the connection seek the leader, if it has given sentinel-pass.
+// It compares digests, so that its time does not even tell the length.
+func (c *Call) admitSeeker(user, password []byte) bool {
+	want, got := sha256.Sum256([]byte(c.Settings.SentinelPass)), sha256.Sum256(password)
+	right := subtle.ConstantTimeCompare(want[:], got[:]) == 1 && c.Settings.SentinelPass != "" && string(user) == "default"
+	c.session.seeker = c.session.seeker || right
+	return right
 }
 
 // needsLeader reports whether a request that holds shards uses the group's data.

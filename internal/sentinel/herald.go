@@ -1,0 +1,74 @@
+package sentinel
+
+import (
+	"cmp"
+	"fmt"
+	"sync"
+	"time"
+
+	"sluice/internal/config"
+	"sluice/internal/group"
+	"sluice/internal/role"
+	"sluice/internal/session"
+	"sluice/shard"
+)
+
+// A Herald tells a node's clients of changes of leader, both ways that they rely
+// on: it closes the connections of a leadership that has ended, and publishes
+// +switch-master. Both need the shards, which the group must not wait for.
+type Herald struct {
+	wake chan struct{}
+
+	mu      sync.Mutex
+	serving bool
+	leader  role.Address // the latest that is known
+}
+
+// NewHerald returns a herald with no news.
+func NewHerald() *Herald { return &Herald{wake: make(chan struct{}, 1)} }
+
+// Notice is for [group.Group.Subscribe].
+func (h *Herald) Notice(_, now group.Status) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.serving = now.Serving
+	h.leader = cmp.Or(role.ParseAddress(now.Leader.ClientAddr), h.leader)
+	select {
+	case h.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Run passes the news on until stop is closed.
+func (h *Herald) Run(engine *shard.Engine, sessions *session.Service, settings *config.Live, stop <-chan struct{}) {
+	tx := engine.NewTx()
+	runner := sessions.NewRunner(tx)
+	var announced role.Address
+	var again <-chan time.Time
+	for {
+		select {
+		case <-stop:
+			return
+		case <-h.wake:
+		case <-again:
+		}
+		if !tx.HoldAll(stop) {
+			return
+		}
+		h.mu.Lock()
+		serving, leader := h.serving, h.leader
+		h.mu.Unlock()
+		if again = nil; !serving && !engine.Standby() {
+			again = time.After(time.Millisecond) // the engine has yet to hear of it
+		}
+		sessions.Dismiss(tx)
+		if leader != announced {
+			from := cmp.Or(announced, leader)
+			runner.Announce("+switch-master",
+				fmt.Sprintf("%s %s %d %s %d", settings.Current().SentinelName, from.Host, from.Port, leader.Host, leader.Port))
+			announced = leader
+		}
+		tx.Finish()
+		runner.Release()
+	}
+}

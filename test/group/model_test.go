@@ -1,0 +1,190 @@
+package group
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"testing"
+
+	"github.com/anishathalye/porcupine"
+)
+
+const modelLists = 3
+
+// An action is one command on the model's lists. Elements leave on the left
+// and arrive on the right, and no two pushes use the same one.
+type action struct {
+	name     string // RPUSH, LPOP, BLPOP, BLMOVE, LRANGE, Q.LEASE, Q.ACK, Q.NACK or Q.STAT
+	list, to int
+	lease    loan   // for Q.ACK and Q.NACK
+	element  string // for RPUSH
+}
+
+// A loan is a lease, as a client that holds it knows it.
+type loan struct {
+	id, element string
+	attempt     int
+}
+
+// A call is one action, or a transaction of several.
+type call struct {
+	actions []action
+	last    bool // nothing that is in doubt can take effect after it
+	// A pop in doubt has a number. A call with that number and no actions is the
+	// server putting the element back, because it found the connection closed.
+	doubt int
+}
+
+// inDoubt is the outcome of a call whose connection ended before its reply.
+const inDoubt = "?"
+
+type element struct {
+	text           string
+	list, attempts int
+}
+
+// A state is that of one single-threaded server. Its slices and maps are shared
+// with earlier states, and never written to.
+type state struct {
+	lists  [modelLists][]element
+	lent   map[string]element // by text
+	unsent map[int]element    // by the number of the pop
+	over   bool
+}
+
+func (s state) equal(o state) bool {
+	return s.over == o.over && slices.EqualFunc(s.lists[:], o.lists[:], slices.Equal) &&
+		maps.Equal(s.lent, o.lent) && maps.Equal(s.unsent, o.unsent)
+}
+
+func with[K comparable](m map[K]element, key K, e element) map[K]element {
+	changed := map[K]element{key: e}
+	maps.Copy(changed, m)
+	return changed
+}
+
+func without[K comparable](m map[K]element, key K) map[K]element {
+	m = maps.Clone(m)
+	delete(m, key)
+	return m
+}
+
+func (s *state) push(list int, text string) {
+	s.lists[list] = append(slices.Clip(s.lists[list]), element{text: text, list: list})
+}
+
+func (s *state) putBack(e element) { s.lists[e.list] = slices.Concat([]element{e}, s.lists[e.list]) }
+
+// apply runs an action and returns its reply, as [outcome] words it.
+func (s *state) apply(a action, doubt int) string {
+	switch a.name {
+	case "RPUSH":
+		s.push(a.list, a.element)
+		return strconv.Itoa(len(s.lists[a.list]))
+	case "LRANGE":
+		var texts []string
+		for _, e := range s.lists[a.list] {
+			texts = append(texts, e.text)
+		}
+		return fmt.Sprint(texts)
+	case "Q.STAT":
+		leased := 0
+		for _, e := range s.lent {
+			if e.list == a.list {
+				leased++
+			}
+		}
+		return strconv.Itoa(leased)
+	case "Q.ACK", "Q.NACK":
+		e, lent := s.lent[a.lease.element]
+		if !lent || e.list != a.list || e.attempts != a.lease.attempt {
+			return "0"
+		}
+		if s.lent = without(s.lent, e.text); a.name == "Q.NACK" {
+			s.putBack(e)
+		}
+		return "1"
+	}
+	if len(s.lists[a.list]) == 0 {
+		return "nil"
+	}
+	e := s.lists[a.list][0]
+	s.lists[a.list] = s.lists[a.list][1:]
+	switch {
+	case a.name == "BLMOVE":
+		s.push(a.to, e.text)
+	case a.name == "Q.LEASE":
+		e.attempts++
+		s.lent = with(s.lent, e.text, e)
+		return fmt.Sprint(e.text, "#", e.attempts)
+	case doubt != 0:
+		s.unsent = with(s.unsent, doubt, e)
+	}
+	return e.text
+}
+
+// step reports whether a call could have an outcome in this state, and the state
+// that follows. A call in doubt that took no effect is placed after the last
+// call, which spares the checker from trying it everywhere else.
+func (s state) step(c call, outcome string) (bool, state) {
+	if s.over {
+		return outcome == inDoubt, s
+	}
+	next := s
+	if e, popped := s.unsent[c.doubt]; popped && c.actions == nil {
+		next.unsent = without(s.unsent, c.doubt)
+		next.putBack(e)
+	}
+	var replies []string
+	for _, a := range c.actions {
+		replies = append(replies, next.apply(a, c.doubt))
+	}
+	if outcome == inDoubt {
+		return !next.equal(s), next
+	}
+	next.over = c.last
+	return outcome == fmt.Sprint(replies), next
+}
+
+var oneServer = porcupine.Model{
+	Init:  func() any { return state{} },
+	Step:  func(s, input, output any) (bool, any) { return s.(state).step(input.(call), output.(string)) },
+	Equal: func(a, b any) bool { return a.(state).equal(b.(state)) },
+}
+
+func TestModelTellsKeptPromisesFromBrokenOnes(t *testing.T) {
+	type event struct {
+		actions []action
+		outcome string
+	}
+	push := func(element string) action { return action{name: "RPUSH", element: element} }
+	pushed := event{[]action{push("a")}, "[1]"}
+	pop, lease := []action{{name: "BLPOP"}}, []action{{name: "Q.LEASE"}}
+	ack := []action{{name: "Q.ACK", lease: loan{element: "a", attempt: 1}}}
+	for name, c := range map[string]struct {
+		events []event
+		left   string
+		legal  bool
+	}{
+		"a push in doubt happened":      {[]event{{pushed.actions, inDoubt}}, "[a]", true},
+		"a push in doubt did not":       {[]event{{pushed.actions, inDoubt}}, "[]", true},
+		"a pop in doubt happened":       {[]event{pushed, {pop, inDoubt}}, "[]", true},
+		"a pop in doubt was put back":   {[]event{pushed, {pop, inDoubt}, {pop, "[nil]"}}, "[a]", true},
+		"an acknowledged push is lost":  {[]event{pushed}, "[]", false},
+		"a push is applied twice":       {[]event{{pushed.actions, inDoubt}}, "[a a]", false},
+		"an element is delivered twice": {[]event{pushed, {pop, "[a]"}, {pop, inDoubt}, {pop, "[a]"}}, "[]", false},
+		"a stale leader says nil":       {[]event{pushed, {pop, "[nil]"}}, "[a]", false},
+		"half a transaction is kept":    {[]event{{[]action{push("a"), push("b")}, inDoubt}}, "[a]", false},
+		"a lease is forgotten":          {[]event{pushed, {lease, "[a#1]"}, {ack, "[0]"}}, "[]", false},
+	} {
+		h := newHistory("")
+		for _, e := range c.events {
+			h.add(call{actions: e.actions}, h.now(), e.outcome)
+		}
+		h.add(call{actions: []action{{name: "LRANGE"}}, last: true}, h.now(), "["+c.left+"]")
+		if legal := porcupine.CheckOperations(oneServer, h.operations); legal != c.legal {
+			t.Errorf("%s: legal is %t", name, legal)
+		}
+	}
+}
