@@ -32,6 +32,7 @@ type harness struct {
 type contender struct {
 	*launch.Process
 	report.Side
+	harness   *harness
 	spec      launch.Spec
 	role      role
 	sluice    bool // it has the Q commands
@@ -180,7 +181,7 @@ func alternate(ctx context.Context, contenders []*contender, rounds int, do step
 // start runs the server that plays a role in a row, and moves this process to
 // the cores that the row leaves for the load.
 func (h *harness) start(r row, role role) (c *contender, err error) {
-	c = &contender{role: role, pinned: !r.unpinned && r.deploy == nil, duration: h.duration}
+	c = &contender{harness: h, role: role, pinned: !r.unpinned && r.deploy == nil, duration: h.duration}
 	c.Figures = report.Figures{}
 	serverCPUs, loadCPUs := h.cpus[len(h.cpus)-1:], h.cpus[:1]
 	if !c.pinned {

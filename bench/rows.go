@@ -122,6 +122,8 @@ func table() []row {
 			{name: "rewrite-keys", title: "10 million elements in a million lists", setup: fill(million, 10), measure: rewriteStall},
 		}),
 
+		migrationRows(),
+
 		group("leases", logged, []row{
 			{name: "jobs", title: "push, take, acknowledge: 16 jobs in flight, a command each", load: jobs(false)},
 			{name: "jobs-batched", title: "push, take, acknowledge: 16 jobs to a command where possible", load: jobs(true)},

@@ -96,6 +96,7 @@ func (tx *Tx) Empty() bool {
 
 // SetLogged changes [Options.Logged], before the engine is started.
 func (e *Engine) SetLogged(logged bool) {
+	e.options.Logged = logged
 	for _, s := range e.shards {
 		s.logged = logged
 	}

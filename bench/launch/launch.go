@@ -24,6 +24,7 @@ type Spec struct {
 	Flags  []string
 	Env    []string // added to this process's
 	CPUs   []int
+	RDB    string // a file that the folder starts with, as dump.rdb
 }
 
 // Process is a running server with a port and a temporary folder of its own.
@@ -44,7 +45,13 @@ func Start(spec Spec) (*Process, error) {
 		return nil, err
 	}
 	s := &Process{spec: spec, dir: dir}
-	if err := s.launch(); err != nil {
+	if spec.RDB != "" {
+		err = os.Symlink(spec.RDB, filepath.Join(dir, "dump.rdb"))
+	}
+	if err == nil {
+		err = s.launch()
+	}
+	if err != nil {
 		s.Close()
 		return nil, err
 	}
@@ -181,6 +188,17 @@ func (s *Process) Resident() (int, error) {
 	var size, pages int
 	err := scanFile(fmt.Sprintf("/proc/%d/statm", s.cmd.Process.Pid), "%d %d", &size, &pages)
 	return pages * os.Getpagesize(), err
+}
+
+// PeakResident returns the most that Resident has been.
+func (s *Process) PeakResident() (int, error) {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.cmd.Process.Pid))
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
+	var kibibytes int
+	if err == nil {
+		_, err = fmt.Sscan(rest, &kibibytes)
+	}
+	return kibibytes << 10, err
 }
 
 func scanFile(path, format string, values ...any) error {

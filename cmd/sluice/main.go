@@ -4,6 +4,8 @@
 //	sluice check DIR [--repair]        verify a data folder
 //	sluice detach DIR                  make a node's folder a single server's
 //	sluice group COMMAND [flags]       show or change a group
+//	sluice import PATH [flags]         load Redis's files into a new data folder
+//	sluice export [--dir DIR] FILE     write a data folder as an RDB file
 //	sluice top [flags]                 watch the queues
 //	sluice health HOST:ADMIN-PORT      ask a server whether it is well
 package main
@@ -42,6 +44,10 @@ func run(args []string) error {
 			ctx, stop := untilSignal()
 			defer stop()
 			return groupcmd.Run(ctx, args[1:], os.Stdout)
+		case "import":
+			return importFiles(args[1:])
+		case "export":
+			return exportFile(args[1:])
 		case "top":
 			ctx, stop := untilSignal()
 			defer stop()

@@ -36,6 +36,7 @@ type Call struct {
 // A Memo is what data commands remember from one call of a connection to the next.
 type Memo struct {
 	LastLeased []byte // the key that Q.LEASE last served from
+	WantsRDB   bool   // REPLCONF has said that SYNC is for a file only
 }
 
 // A Mode says on whose behalf a command runs.

@@ -128,6 +128,9 @@ func (l *Log) supervise() {
 				l.syncInBackground()
 				l.compactor.Consider()
 			}
+		case done := <-l.syncWanted:
+			err = l.sync()
+			done <- err
 		case err = <-l.synced:
 			l.syncStart.Store(nil)
 		case <-l.compactor.Wanted():

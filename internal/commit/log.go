@@ -58,6 +58,8 @@ type Log struct {
 	ruin    error // what was sent to fatal; the supervisor's until it ends
 	stop    chan struct{}
 	running sync.WaitGroup
+
+	syncWanted chan chan<- error // see Awaiter.Synced
 }
 
 // Options are what a log is made from.
@@ -93,6 +95,7 @@ func Open(o Options) (*Log, error) {
 		engine: o.Engine, journal: j, settings: o.Settings, logger: o.Logger,
 		open: new(journal.Batch), writing: new(journal.Batch), offset: j.NextFrame() - 1,
 		demand: make(chan struct{}, 1), synced: make(chan error, 1), fatal: make(chan error, 1), stop: make(chan struct{}),
+		syncWanted: make(chan chan<- error),
 	}
 	l.compactor = NewCompactor(CompactorOptions{Engine: o.Engine, Settings: o.Settings, Logger: o.Logger, Sizes: j.Sizes, Compact: l.compact})
 	if err := l.cut.open(); err != nil {

@@ -39,11 +39,7 @@ func (s *Settings) reported() (pairs []Pair) {
 		}
 	}
 	for _, r := range refusals {
-		switch {
-		case len(r.harmless) == 0:
-		case r.harmless[0] == "no one": // which Redis reports as nothing
-			pairs = append(pairs, Pair{r.name, ""})
-		default:
+		if len(r.harmless) > 0 {
 			pairs = append(pairs, Pair{r.name, r.harmless[0]})
 		}
 	}

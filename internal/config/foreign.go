@@ -16,13 +16,11 @@ type refusal struct {
 }
 
 const (
-	noReplication = "Sluice does not replicate"
+	noReplication = "Sluice serves no replicas of Redis's kind"
 	noCiphers     = "Sluice uses Go's cipher suites; to narrow them, set tls-protocols TLSv1.3"
 )
 
 var refusals = []refusal{
-	{"replicaof", []string{"no one"}, noReplication},
-	{"slaveof", []string{"no one"}, noReplication},
 	{"min-replicas-to-write", []string{"0"}, noReplication},
 	{"min-slaves-to-write", []string{"0"}, noReplication},
 	{"cluster-enabled", []string{"no"}, "Sluice has no cluster mode"},
@@ -63,13 +61,13 @@ var ignoredGroups = []ignoredGroup{
 		zset-max-listpack-value zset-max-ziplist-value hll-sparse-max-bytes stream-node-max-bytes
 		stream-node-max-entries`)},
 	{"They describe Redis's RDB and AOF files", strings.Fields(`
-		dbfilename rdbcompression rdbchecksum rdb-del-sync-files rdb-save-incremental-fsync
+		rdbcompression rdbchecksum rdb-del-sync-files rdb-save-incremental-fsync
 		rdb-key-save-delay key-load-delay stop-writes-on-bgsave-error sanitize-dump-payload
-		appendfilename appenddirname no-appendfsync-on-rewrite aof-rewrite-incremental-fsync
+		no-appendfsync-on-rewrite aof-rewrite-incremental-fsync
 		aof-use-rdb-preamble aof-timestamp-enabled aof-disable-auto-gc
 		loading-process-events-interval-bytes`)},
 	{"They matter only with replicas", strings.Fields(`
-		masterauth masteruser bind-source-addr repl-backlog-size repl-backlog-ttl repl-timeout
+		bind-source-addr repl-backlog-size repl-backlog-ttl
 		repl-disable-tcp-nodelay repl-diskless-load repl-diskless-sync repl-diskless-sync-delay
 		repl-diskless-sync-max-replicas repl-ping-replica-period repl-ping-slave-period
 		replica-announce-ip slave-announce-ip replica-announce-port slave-announce-port
@@ -77,7 +75,7 @@ var ignoredGroups = []ignoredGroup{
 		slave-ignore-maxmemory replica-lazy-flush slave-lazy-flush replica-priority slave-priority
 		replica-read-only slave-read-only replica-serve-stale-data slave-serve-stale-data
 		min-replicas-max-lag min-slaves-max-lag propagation-error-behavior lua-replicate-commands
-		tls-replication tls-client-cert-file tls-client-key-file tls-client-key-file-pass`)},
+		tls-client-key-file-pass`)},
 	{"They matter only in a cluster", strings.Fields(`
 		cluster-allow-pubsubshard-when-down cluster-allow-reads-when-down
 		cluster-allow-replica-migration cluster-announce-bus-port cluster-announce-hostname

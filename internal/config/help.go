@@ -15,6 +15,8 @@ Usage:
   sluice check [--repair] DIR        verify a data folder
   sluice detach DIR                  make a node's folder a single server's
   sluice health HOST:ADMIN-PORT      exit with 0 if a server is healthy
+  sluice import PATH [flags]         load Redis's files into a new data folder
+  sluice export [--dir DIR] FILE     write a data folder as an RDB file
   sluice --help | --version
 
 Flags override the file. Sizes take a unit: 1k is 1000 bytes, 1kb is 1024, and

@@ -39,7 +39,7 @@ func TestGetAnswersWhatToolsAsk(t *testing.T) {
 func TestWhatGetReportsCanBeSetAgain(t *testing.T) {
 	s := mustLoad(t, "testdata/sample.conf", "--unixsocketperm", "770", "--tls-protocols", "tlsv1.3")
 	again := Default()
-	again.File, again.Ignored = s.File, s.Ignored
+	again.File, again.Ignored, again.DirGiven, again.AppendOnlyGiven = s.File, s.Ignored, true, true
 	for _, p := range NewLive(s).Get("*") {
 		if def, ok := lookup(p.Name); ok && p.Name != "requirepass-file" {
 			if err := def.set(again, []string{p.Value}); err != nil {

@@ -153,6 +153,8 @@ func (l *loader) set(name string, args []string) error {
 		}
 		args, l.sawSave = append([]string{kept}, args...), true
 	}
+	l.settings.DirGiven = l.settings.DirGiven || name == "dir"
+	l.settings.AppendOnlyGiven = l.settings.AppendOnlyGiven || name == "appendonly"
 	err := def.set(l.settings, args)
 	if errors.Is(err, errArity) {
 		return fmt.Errorf("%w, expected <%s>", err, def.syntax)

@@ -82,6 +82,7 @@ func TestTheDefaultsAreLocalAndDurable(t *testing.T) {
 		SlowlogSlowerThan: 10 * time.Millisecond, SlowlogMaxLen: 128, ACLLogMaxLen: 128,
 		RaftSettings: RaftSettings{RaftElectionTimeout: 600 * time.Millisecond},
 		Sentinel:     Sentinel{SentinelName: "mymaster"},
+		Migration:    Migration{DBFilename: "dump.rdb", AppendFilename: "appendonly.aof", AppendDirname: "appendonlydir", ReplTimeout: time.Minute},
 	}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %+v\nwant %+v", got, want)
@@ -111,6 +112,7 @@ func TestAFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 	want.Port, want.PidFile, want.LogLevel, want.LogFile = 7000, "/run/queue/server.pid", LevelVerbose, "/var/log/queue server.log"
 	want.Dir, want.AppendOnly, want.Save, want.AppendFsync = resolved(t, "/var/lib/queue"), false, "900 1 300 10", FsyncAlways
 	want.MaxMemory, want.RequirePass, want.BusyReplyThreshold = 64<<20, `pa ss"wörd`, 250*time.Millisecond
+	want.DirGiven, want.AppendOnlyGiven = true, true
 	want.PubSubOutputLimit = OutputLimit{16 << 20, 4 << 20, 30 * time.Second}
 	want.Ignored = []string{"daemonize", "notify-keyspace-events", "client-output-buffer-limit replica", "hz"}
 
@@ -175,7 +177,7 @@ func TestABadLineIsNamedWithItsCause(t *testing.T) {
 		"dir “/data”":               "typographic quotes",
 		"tls-protocols TLSv1.1":     "tls-protocols: argument(s) must be one of",
 		"maxmemory-policy lru":      "maxmemory-policy: argument(s) must be one of",
-		"replicaof primary 6379":    "replicaof: not supported",
+		"replicaof primary 65536":   "replicaof: Invalid master port",
 		"rename-command FLUSHALL":   "rename-command: wrong number of arguments",
 		"cluster-enabled yes":       "cluster-enabled: not supported",
 		"notify-keyspace-events Ex": "notify-keyspace-events: not supported",

@@ -91,6 +91,8 @@ type Settings struct {
 	PidFile           string
 	Supervised        Supervision
 
+	Migration
+
 	File    string   // absolute path of the configuration file, if any
 	Ignored []string // directives that were given and have no effect, each once
 }

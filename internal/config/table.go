@@ -40,8 +40,8 @@ const (
 	maxPort  = math.MaxUint16
 	maxInt32 = math.MaxInt32
 	maxInt64 = math.MaxInt64
-	// maxBulkLen keeps values within what a list can pack and the log can replay.
-	maxBulkLen = 1 << 30
+	// MaxBulkLen keeps values within what a list can pack and the log can replay.
+	MaxBulkLen = 1 << 30
 )
 
 var (
@@ -190,6 +190,7 @@ var sections = []section{
 
 	raftSection,
 	sentinelSection,
+	{"Moving in from Redis", migrationSettings},
 
 	{"Limits", []setting{{
 		name: "maxmemory", initial: "0", change: live,
@@ -210,7 +211,7 @@ var sections = []section{
 	}, {
 		name: "proto-max-bulk-len", initial: "512mb", change: live,
 		doc:   "Longest argument of a request, and the bound on replies that can repeat a value, such as that of MGET; 1mb to 1gb.",
-		value: memory(1<<20, maxBulkLen, func(s *Settings) *int64 { return &s.ProtoMaxBulkLen }),
+		value: memory(1<<20, MaxBulkLen, func(s *Settings) *int64 { return &s.ProtoMaxBulkLen }),
 	}, {
 		name: "proto-max-args", initial: "16777216", change: live,
 		doc:   "Most arguments in a request; at least 16.",

@@ -8,6 +8,7 @@ import (
 	"encoding/hex"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"sluice/internal/commit"
@@ -25,6 +26,7 @@ type Options struct {
 	Shutdown func()         // asks the process to stop, and returns at once
 	Role     role.Source    // nil for a primary that is alone
 	Group    sentinel.Group // nil for a single server
+	Migration
 }
 
 // A controller runs the commands of one server.
@@ -33,6 +35,8 @@ type controller struct {
 	started time.Time
 	runID   string
 	aclFile sync.Mutex // held while it is read or written
+
+	exporting atomic.Bool
 }
 
 // Commands returns the rows to add to a server's table.
@@ -43,5 +47,6 @@ func Commands(o Options) session.Group {
 	return session.Group{Name: "server", Session: slices.Concat(
 		ctl.lifecycleCommands(), ctl.configCommands(), ctl.aclCommands(), ctl.infoCommands(), memoryCommands, slowlogCommands, latencyCommands, catalogCommands,
 		role.Commands(o.Role), sentinel.Commands(o.Group),
+		ctl.followCommands(), ctl.exportCommands(),
 	)}
 }

@@ -192,9 +192,7 @@ func isRedisFile(name string) bool {
 
 func (d *folder) warnAbout(foreign []string) {
 	for _, name := range foreign {
-		if isRedisFile(name) {
-			d.log.Warn("Redis's data files are not loaded; leaving this one alone", "file", d.join(name))
-		} else {
+		if !isRedisFile(name) { // the server says what it makes of those
 			d.log.Warn("the data folder holds a file that is not Sluice's; leaving it alone", "file", d.join(name))
 		}
 	}

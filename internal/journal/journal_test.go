@@ -104,10 +104,9 @@ func TestForeignFilesAreReportedAndLeftAlone(t *testing.T) {
 			t.Errorf("%s changed", name)
 		}
 		top, _, _ := strings.Cut(name, "/")
-		wantText(t, j.logged.String(), "file="+dir+"/"+top+"\n")
-	}
-	if n := strings.Count(j.logged.String(), "Redis's data files are not loaded"); n != len(redis) {
-		t.Errorf("%d warnings about Redis's files, want %d", n, len(redis))
+		if warned := strings.Contains(j.logged.String(), "file="+dir+"/"+top+"\n"); warned != slices.Contains(others, name) {
+			t.Errorf("%s: warned is %t", name, warned)
+		}
 	}
 }
 

@@ -8,6 +8,9 @@ import (
 )
 
 func (s *Server) role() role.State {
+	if s.engine.Following() && !s.engine.Standby() {
+		return s.migration.Follower.Status().Role()
+	}
 	if s.group == nil {
 		return role.State{}
 	}

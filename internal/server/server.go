@@ -46,6 +46,8 @@ type Server struct {
 	network  *netio.Network
 	admin    *http.Server // nil unless admin-port is set
 
+	migration *migration
+
 	shutdown chan struct{} // holds a token once a client has sent SHUTDOWN
 	stopping chan struct{}
 	running  sync.WaitGroup
@@ -86,10 +88,16 @@ func Start(o Options) (_ *Server, err error) {
 			return nil, err
 		}
 	}
+	if s.migration, err = s.prepareMigration(sockets.port); err != nil {
+		return nil, errors.Join(err, s.closeLog())
+	}
 	s.sessions = session.NewService(session.Options{
 		Engine: s.engine, Log: s.log, Settings: s.settings, Logger: s.logger, Reign: s.reign(),
 		Groups: []session.Group{
-			control.Commands(control.Options{Log: s.log, Settings: s.settings, Port: sockets.port, Shutdown: s.requestShutdown, Role: s.role, Group: s.nodeOfGroup()}),
+			control.Commands(control.Options{
+				Log: s.log, Settings: s.settings, Port: sockets.port, Shutdown: s.requestShutdown,
+				Role: s.role, Group: s.nodeOfGroup(), Migration: s.migration.Migration,
+			}),
 		},
 	})
 	if err := errors.Join(s.sessions.Table().Rename(settings.Renames), s.sessions.Users().Start()); err != nil {
@@ -108,9 +116,10 @@ func Start(o Options) (_ *Server, err error) {
 	s.engine.Start()
 	s.startHerald()
 	if s.log != nil {
-		s.log.Start(s.network.FramesSettled)
+		s.log.Start(s.framesSettled)
 	}
 	s.running.Go(s.keepHouse)
+	s.running.Go(func() { s.migration.Follower.Run(s.sessions.NewMirror(), s.stopping) })
 	if sockets.admin != nil {
 		s.serveAdmin(sockets.admin)
 	}
@@ -203,8 +212,10 @@ func (s *Server) stopInOrder() error {
 	if whole := s.sessions.Stopping(grace / 2); !whole {
 		deadline = time.Now().Add(min(grace/2, time.Second))
 	}
+	s.migration.cancel()
 	s.network.Drain(deadline)
 	s.engine.Stop()
+	s.migration.running.Wait()
 	return errors.Join(s.closeLog(), s.network.Close())
 }
 

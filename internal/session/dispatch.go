@@ -121,6 +121,8 @@ func (r *Runner) admitHeld(s *Session, cmd *Command, flags command.Flags, args [
 		return ErrBusy
 	case flags.Has(command.Write) && r.service.engine.Suspended():
 		return r.service.errLog()
+	case r.service.engine.Following():
+		return r.admitFollowing(cmd, flags)
 	}
 	return nil
 }

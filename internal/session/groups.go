@@ -7,6 +7,7 @@ import (
 	"sluice/internal/command/hashes"
 	"sluice/internal/command/keys"
 	"sluice/internal/command/lists"
+	"sluice/internal/command/payloads"
 	"sluice/internal/command/queues"
 	"sluice/internal/command/sets"
 	"sluice/internal/command/sorting"
@@ -26,7 +27,7 @@ func ownGroups() []Group {
 		{Name: "set", data: sets.Commands},
 		{Name: "sorted-set", data: zsets.Commands},
 		{Name: "stream", data: streams.Commands},
-		{Name: "generic", data: slices.Concat(keys.Commands, keys.Expiries, keys.Objects, sorting.Commands)},
+		{Name: "generic", data: slices.Concat(keys.Commands, keys.Expiries, keys.Objects, sorting.Commands, payloads.Commands)},
 		{Name: "transactions", Session: transactionCommands},
 		{Name: "scripting", Session: scriptCommands},
 		{Name: "pubsub", Session: pubsubCommands},

@@ -75,6 +75,8 @@ var writeExamples = []string{
 	"XGROUP SETID stream g 0; XREADGROUP GROUP g bob COUNT 1 STREAMS stream >", "XDEL stream 1-1; XAUTOCLAIM stream g bob 0 -",
 	"XCLAIM stream g bob 0 1-1 3-1 FORCE TIME 5 RETRYCOUNT 9 LASTID 3-1",
 
+	`RESTORE list 9000000 "\x10\x0d\x0d\x00\x00\x00\x02\x00\x81f\x02\x81v\x02\xff\x0a\x00\x20\xf1\x3dD\x23T\x08\x9d" REPLACE`,
+	`RESTORE-ASKING new 0 "\x00\xc0\x0a\x0a\x00n\x9fWE\x0e\xaec\xbb"`,
 	"DEL string list none", "DEL work", "UNLINK hash stream", "RENAME single hash", "RENAME work new", "RENAMENX stream new",
 	"COPY zset new", "COPY single set REPLACE", "COPY hash hash DB 1", "MOVE expiring 1", "FLUSHDB", "FLUSHALL",
 	"SWAPDB 0 1", "MULTI; SET a 1; SWAPDB 1 0; SET b 2; EXEC", "SORT list ALPHA STORE list", "SORT set BY nosort GET * STORE hash",

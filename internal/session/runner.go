@@ -125,6 +125,8 @@ func (r *Runner) catchUp(s *Session) (pause Pause, paused bool) {
 	}
 	if w := &s.wait; w.active {
 		switch {
+		case w.feed != nil:
+			return s.takeFeed(), true
 		case s.hungUp.Load() && !w.external:
 			return Closing, true
 		case !w.ended.Load():

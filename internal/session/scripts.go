@@ -248,6 +248,8 @@ func (h *scriptHost) admit(args [][]byte) (*Command, error) {
 		return cmd, nil
 	case server.engine.Suspended():
 		return cmd, server.errLog()
+	case server.engine.Following() && !h.outer.Data.Mirroring():
+		return cmd, ErrReadOnly
 	case h.outOfMemory && cmd.Flags.Has(command.Grows):
 		return cmd, errOOM
 	case !server.scripts.mayWrite():

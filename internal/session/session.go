@@ -112,6 +112,7 @@ func (s *Session) kill(r *Runner) {
 // or [Later] if it must be called again.
 func (r *Runner) Close(s *Session) Pause {
 	s.HangUp()
+	s.dropFeed()
 	w := &s.wait
 	if w.interrupt() {
 		return Later

@@ -112,7 +112,7 @@ func (r *Runner) Announce(channel, payload string) {
 func (r *Runner) Release() { r.release() }
 
 // Follows reports whether the server takes its writes from another.
-func (s *Service) Follows() bool { return s.reign != nil && s.reign() == 0 }
+func (s *Service) Follows() bool { return s.reign != nil && s.reign() == 0 || s.engine.Following() }
 
 // InterruptScript ends any running script, even one that has written. It is for a
 // node that has lost the lead, and will throw the script's effects away.

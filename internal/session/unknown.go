@@ -31,7 +31,7 @@ var unsupported = func() map[string]string {
 		"modules":      "module",
 		"functions":    "function fcall fcall_ro",
 		"cluster mode": "cluster asking readonly readwrite ssubscribe sunsubscribe spublish",
-		"replication":  "replicaof slaveof sync psync replconf failover",
+		"replication":  "psync failover",
 	} {
 		for name := range strings.FieldsSeq(names) {
 			reasons[name] = "Sluice does not support " + feature

@@ -16,9 +16,10 @@ import (
 type wait struct {
 	shard.Waiter
 
-	active   bool // the session runs nothing until the wait has ended
-	external bool // it waits for something other than keys
-	timed    bool // it has a timeout
+	active   bool  // the session runs nothing until the wait has ended
+	external bool  // it waits for something other than keys
+	timed    bool  // it has a timeout
+	feed     *Feed // what it waits for, if that comes in pieces
 	want     shard.Want
 	since    time.Time
 	cancel   atomic.Pointer[context.CancelFunc] // see Call.Go
@@ -117,6 +118,8 @@ func (r *Runner) endWait(s *Session) {
 		frame = 0 // a closed connection sends its client to the next leader; RQ quits on an error
 	case r.service.stopping.Load():
 		out.Writer.Error("UNBLOCKED the server is shutting down")
+	case r.service.engine.Following():
+		out.Writer.Error(string(errNowFollower))
 	default:
 		out.Writer.Error("UNBLOCKED client unblocked via CLIENT UNBLOCK")
 	}

@@ -132,23 +132,6 @@ func TestFolderInUseIsRefused(t *testing.T) {
 	p.Dial(t).Check(":1", "RPUSH", "q", "a")
 }
 
-func TestRedisFilesAreNamedAndLeftAlone(t *testing.T) {
-	t.Parallel()
-	dir, names := t.TempDir(), []string{"dump.rdb", "appendonly.aof"}
-	for _, name := range names {
-		writeFile(t, []byte("REDIS0010"), dir, name)
-	}
-	p := spawn(t, "--dir", dir)
-	run(t, p.Dial(t), "RPUSH q a", "SAVE")
-	stop(t, p.Server)
-	for _, name := range names {
-		wantText(t, p.Output(), "Redis's data files are not loaded", filepath.Join(dir, name))
-		if got := string(readFile(t, dir, name)); got != "REDIS0010" {
-			t.Errorf("%s now holds %q", name, got)
-		}
-	}
-}
-
 func TestNewerFormatIsRefusedByName(t *testing.T) {
 	t.Parallel()
 	const versionOffset = 8

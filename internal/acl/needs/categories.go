@@ -26,7 +26,7 @@ var corrections = byName(map[string]correction{
 	`xadd unlink renamenx move swapdb publish`: {add: acl.Fast},
 	`blpop brpop lmove blmove rpoplpush brpoplpush set setex psetex mset msetnx hrandfield srandmember zrandmember
 	client|id client|getname client|setname`: {remove: acl.Fast},
-	`info`:                                 {add: acl.Dangerous},
+	`info restore restore-asking`:          {add: acl.Dangerous},
 	`lastsave`:                             {add: acl.Admin | acl.Dangerous},
 	`memory|usage memory|help pubsub|help`: {remove: acl.Keyspace | acl.PubSub},
 })

@@ -74,7 +74,7 @@ var narrowing = byName(map[string]func([][]byte, *acl.Request){
 	`exists hexists hlen hstrlen llen memory|usage object|encoding object|freq object|idletime object|refcount
 	scard sismember strlen touch type watch xlen zcard q.stat`: each(0, 0),
 	`append del expire expireat hdel hmset hset hsetnx linsert lpush lpushx lrem lset ltrim mset msetnx persist
-	pexpire pexpireat psetex rpush rpushx sadd setex setnx setrange srem unlink xack xadd xautoclaim xclaim
+	pexpire pexpireat psetex restore restore-asking rpush rpushx sadd setex setnx setrange srem unlink xack xadd xautoclaim xclaim
 	xdel xgroup|create xgroup|createconsumer xgroup|delconsumer xgroup|destroy xgroup|setid xsetid xtrim zadd zrem
 	zremrangebylex zremrangebyrank zremrangebyscore q.push q.ack q.nack q.extend`: each(acl.Write, acl.Write),
 

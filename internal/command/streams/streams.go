@@ -93,13 +93,13 @@ func parseTrimCount(arg []byte, option string) (int, error) {
 }
 
 // check judges the options as a whole. If required, they must ask for a trim.
-func (t *streamTrim) check(required bool) error {
+func (t *streamTrim) check(c *command.Call, required bool) error {
 	switch {
 	case t.limit > 0 && !t.chosen():
 		return command.Error("ERR syntax error, LIMIT cannot be used without specifying a trimming strategy")
 	case required && !t.chosen():
 		return command.Error("ERR syntax error, XTRIM must be called with a trimming strategy")
-	case t.limited && !t.approximate:
+	case t.limited && !t.approximate && !c.Data.Mirroring(): // Redis passes ~ on as =, and leaves LIMIT in
 		return command.Error("ERR syntax error, LIMIT cannot be used without the special ~ option")
 	}
 	return nil
@@ -149,7 +149,7 @@ func (a *streamAddition) parse(c *command.Call) error {
 			return err
 		}
 	}
-	switch err := a.trim.check(false); {
+	switch err := a.trim.check(c, false); {
 	case err != nil:
 		return err
 	case len(a.fields) == 0 || len(a.fields)%2 != 0:
@@ -194,7 +194,7 @@ func xtrim(c *command.Call) error {
 			return command.ErrSyntax
 		}
 	}
-	if err := trim.check(true); err != nil {
+	if err := trim.check(c, true); err != nil {
 		return err
 	}
 	s, err := c.Data.Stream(c.Key())
