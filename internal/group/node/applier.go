@@ -136,7 +136,7 @@ func (a *Applier) retire() bool {
 	}
 	a.keys.Retired()
 	a.replayer.Reset(r.end)
-	a.reign, a.stale = nil, r.dirty
+	a.reign, a.stale = nil, a.stale || r.dirty
 	return true
 }
 

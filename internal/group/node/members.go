@@ -141,11 +141,7 @@ func (n *Node) govern() {
 	if n.governed++; n.governed%ElectionTicks == 0 {
 		n.goal = n.committed.Index
 	}
-	if h := n.handOver; h != nil {
-		if h.ticks++; h.begun && h.ticks > ElectionTicks && n.raft.BasicStatus().LeadTransferee == 0 {
-			n.endHandOver(errors.New("the other node did not take over in time"))
-		}
-	} else if n.busyTicks >= stuckTicks && n.busyTicks%ElectionTicks == 0 && n.role == raft.StateLeader {
+	if n.handOver == nil && n.busyTicks >= stuckTicks && n.busyTicks%ElectionTicks == 0 && n.role == raft.StateLeader {
 		if heir, err := n.heir(""); err == nil {
 			n.Logger.Warn("the disk does not answer; handing over", "to", heir.Name)
 			n.endReign() // its frames cannot settle here
@@ -250,8 +246,19 @@ func (n *Node) heir(name string) (heir raftlog.Member, err error) {
 
 func (n *Node) transfer() {
 	if n.raft.BasicStatus().RaftState == raft.StateLeader { // a follower would pass the request on
-		n.handOver.begun, n.handOver.ticks = true, 0
+		n.handOver.begun = true
 		n.raft.TransferLeader(n.handOver.to)
+	}
+}
+
+// timeHandOver gives up on a hand-over once Raft has.
+func (n *Node) timeHandOver() {
+	h := n.handOver
+	if h == nil || !h.begun && n.role == raft.StateLeader {
+		return
+	}
+	if h.ticks++; h.ticks > ElectionTicks && n.raft.BasicStatus().LeadTransferee == 0 {
+		n.endHandOver(errors.New("the other node did not take over in time"))
 	}
 }
 

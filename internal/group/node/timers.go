@@ -54,6 +54,7 @@ func (n *Node) Tick() {
 		n.Host.WakeApplier()
 	}
 	n.trim()
+	n.timeHandOver()
 	switch {
 	case n.identity.Group == 0:
 		n.found()

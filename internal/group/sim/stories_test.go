@@ -428,3 +428,17 @@ func TestAWipedFirstNodeDoesNotFoundAGroupAgain(t *testing.T) {
 		}
 	})
 }
+
+func TestAHandOverEndsEvenIfNobodyIsElected(t *testing.T) {
+	tell(t, 3, 0, func(w *world) {
+		leader, others := w.leader(), w.followers()
+		w.pass(100)
+		var outcome error
+		w.must(leader.process.node.Transfer("", func(err error) { outcome = err }))
+		for _, m := range others {
+			m.kill()
+		}
+		w.pass(4 * electionTimeout)
+		w.wantRefusal(outcome, "did not take over")
+	})
+}

@@ -21,7 +21,7 @@ var traps = []struct{ name, file, right, wrong string }{
 	},
 	{
 		"a deposed leader keeps the effects that never committed", "node/applier.go",
-		"a.reign, a.stale = nil, r.dirty", "a.reign = nil",
+		"a.reign, a.stale = nil, a.stale || r.dirty", "a.reign = nil",
 	},
 	{
 		"a leader answers reads without asking a majority", "node/reign.go",
