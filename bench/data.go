@@ -57,6 +57,34 @@ func residentPerWaiter(n int) step {
 	}
 }
 
+// residentPerWorker is for clients that greet the server before they block, as
+// real ones do. A buffer for replies is not resident until it has had one.
+func residentPerWorker(n int) step {
+	return func(c *contender) error {
+		record, err := c.growth(n)
+		if err != nil {
+			return err
+		}
+		for range n {
+			worker, err := load.Dial(c.Port)
+			if err != nil {
+				return err
+			}
+			defer worker.Close()
+			if _, err := worker.Do("PING"); err != nil {
+				return err
+			}
+			if err := worker.Send("BLPOP", load.Key(0), "0"); err != nil {
+				return err
+			}
+		}
+		if err := c.awaitBlocked(n); err != nil {
+			return err
+		}
+		return record()
+	}
+}
+
 // growth renews the server, and returns a function that records how much it
 // has grown since, divided by n.
 func (c *contender) growth(n int) (record func() error, err error) {

@@ -91,6 +91,7 @@ func table() []row {
 			{name: "memory-element", title: "an element of a list of 5 million", measure: resident(5*million, fill(1, 5*million))},
 			{name: "memory-list", title: "a one-element list, of a million", measure: resident(million, fill(million, 1))},
 			{name: "memory-client", title: "a blocked client, of 5,000", measure: residentPerWaiter(5000)},
+			{name: "memory-worker", title: "a blocked client that has had a reply, of 5,000", measure: residentPerWorker(5000)},
 		}),
 
 		variant("nolog", "in memory only", core, func(r *row) { r.fsync = "" }),

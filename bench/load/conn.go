@@ -41,6 +41,13 @@ func (c *Conn) Do(args ...string) (string, error) {
 	return string(last), nil
 }
 
+// Send sends one command, and leaves its reply unread.
+func (c *Conn) Send(args ...string) error {
+	c.out = AppendCommand(c.out[:0], args...)
+	_, err := c.exchange(0)
+	return err
+}
+
 // Int runs one command whose reply is an integer.
 func (c *Conn) Int(args ...string) (int, error) {
 	t, err := c.command(args)
