@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
+	"net/netip"
 	"time"
 
 	"sluice/internal/session"
@@ -148,7 +149,20 @@ func peerOf(socket net.Conn) session.Peer {
 	if unix, ok := socket.LocalAddr().(*net.UnixAddr); ok {
 		return session.Peer{Addr: unix.Name + ":0", LocalAddr: unix.Name + ":0", Unix: true}
 	}
-	return session.Peer{Addr: socket.RemoteAddr().String(), LocalAddr: socket.LocalAddr().String()}
+	return session.Peer{Addr: takeAddr(socket.RemoteAddr()), LocalAddr: takeAddr(socket.LocalAddr())}
+}
+
+// takeAddr spells a socket's address, and blanks it. Nothing else needs it, and
+// gnet would resolve it again and keep it.
+func takeAddr(addr net.Addr) string {
+	tcp, ok := addr.(*net.TCPAddr)
+	if !ok {
+		return addr.String()
+	}
+	var text [64]byte
+	full := tcp.AddrPort()
+	*tcp = net.TCPAddr{}
+	return string(netip.AddrPortFrom(full.Addr().Unmap(), full.Port()).AppendTo(text[:0]))
 }
 
 // keepAlive makes the kernel give up on a silent peer after twice the period.

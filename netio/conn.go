@@ -59,14 +59,15 @@ type conn struct {
 	congested bool // the peer is not taking its replies
 	unread    bool // reading is paused
 	queued    queueMarks
-	active    bool // there has been traffic since checkIdle last looked
+	place     int32 // in loop.conns
+	active    bool  // there has been traffic since checkIdle last looked
 	idleSince time.Time
 }
 
 func (c *conn) open(fd int) {
 	c.session = c.loop.network.Sessions.NewSession(c, c.peer, &c.loop.pool)
 	c.session.ShowDescriptor(fd)
-	c.loop.conns[c] = struct{}{}
+	c.place, c.loop.conns = int32(len(c.loop.conns)), append(c.loop.conns, c)
 	c.active = true
 }
 
@@ -79,6 +80,7 @@ func (c *conn) receive(data []byte) {
 	case c.closed:
 	case c.away:
 		c.arrived.add(&c.loop.pool, data)
+		c.loop.runner.AccountArrived(c.session, c.arrived.len())
 		c.limitInput()
 	case c.input.len() == 0:
 		var n int
@@ -133,6 +135,7 @@ func (c *conn) posted() {
 	if c.away && c.returned.CompareAndSwap(true, false) {
 		c.away = false
 		c.input.take(&c.loop.pool, &c.arrived)
+		c.loop.runner.AccountArrived(c.session, 0)
 		// A step would repeat the close that must wait, or the command that panicked.
 		if c.ending || c.pause == session.Killed {
 			c.proceed()
@@ -164,7 +167,7 @@ func (c *conn) proceed() {
 	case session.Closed:
 		c.finished = true
 		c.input.consume(&c.loop.pool, c.input.len())
-		delete(c.loop.conns, c)
+		c.loop.remove(c)
 		c.loop.forget()
 	case session.NeedInput, session.Blocked, session.Backlogged, session.Yielded, session.Closing:
 		if c.session.Output().InTransit() {
@@ -196,6 +199,7 @@ func (c *conn) reply() {
 	if c.pause == session.Closing {
 		c.input.consume(&c.loop.pool, c.input.len())
 	}
+	c.loop.runner.Account(c.session, c.input.len())
 	if c.input.len() > 0 || c.unread {
 		c.limitInput()
 	}

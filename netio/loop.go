@@ -27,7 +27,7 @@ type loop struct {
 	runner  *session.Runner
 	pool    output.Pool  // for any goroutine
 	load    atomic.Int64 // connections given to the loop; likewise
-	conns   map[*conn]struct{}
+	conns   []*conn      // in no order
 
 	waker *waker
 	round
@@ -42,7 +42,7 @@ const readSize = 128 << 10
 var gnetStart sync.Mutex
 
 func startLoop(n *Network) (l *loop, err error) {
-	l = &loop{network: n, tx: n.Engine.NewBorrower(), conns: map[*conn]struct{}{}}
+	l = &loop{network: n, tx: n.Engine.NewBorrower()}
 	l.ready.mark, l.yielded.mark, l.outbox.mark, l.gated.mark, l.inTransit.mark = 1, 2, 4, 8, 16
 	l.runner = n.Sessions.NewRunner(l.tx)
 
@@ -65,6 +65,13 @@ func (l *loop) close() error {
 	gnetStart.Lock()
 	defer gnetStart.Unlock()
 	return errors.Join(l.client.Stop(), l.waker.close())
+}
+
+func (l *loop) remove(c *conn) {
+	last := len(l.conns) - 1
+	moved := l.conns[last]
+	l.conns[c.place], moved.place = moved, c.place
+	l.conns[last], l.conns = nil, l.conns[:last]
 }
 
 // newConn and forget may be called from any goroutine.

@@ -14,6 +14,7 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -130,7 +131,7 @@ func (n *Network) eachConn(visit func(*conn)) {
 		done.Add(1)
 		l.do(func() {
 			defer done.Done()
-			for c := range l.conns {
+			for _, c := range slices.Clone(l.conns) { // a visit may end one
 				visit(c)
 			}
 		})

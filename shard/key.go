@@ -70,6 +70,10 @@ func (tx *Tx) keyOf(s *shard, db int, e *entry) Key {
 
 func (t *extras) key(tx *Tx) Key { return tx.keyOf(t.shard, int(t.db), t.entry) }
 
+// Name returns the name of a key that exists, or did in this unit of work. It is not a copy,
+// and never changes.
+func (k *Key) Name() string { return k.entry.Key() }
+
 // Kind returns the kind of the key's value.
 func (k *Key) Kind() Kind {
 	if k.entry == nil {

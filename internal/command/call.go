@@ -102,22 +102,35 @@ func (c *Call) WaitFor(kind shard.Kind, keys [][]byte, timeout time.Duration) er
 	return c.Wait(shard.Wait{Want: shard.Want(kind), Keys: keys, Timeout: timeout})
 }
 
-// Taken describes what a blocking pop has taken, so that it can go back if the
+// Taken describes what a pop has taken, so that it can go back if the
 // reply cannot be delivered. The reply itself holds the elements.
 type Taken struct {
 	Kind     shard.Kind // KindNone if nothing was popped
 	End      list.End
+	Plain    bool // the command is not a blocking one
+	Keyless  bool // the reply does not name the key, which is Key
+	Key      string
 	Attempts []uint32 // of each element; those left out are 0
 
 	Doubt shard.DoubtID // the session's to set
 }
 
-// Popped says that the reply carries what a blocking command took from a list
+// Popped says that the reply carries what the command took from a list
 // or a sorted set: the key, then elements, or members with their scores, nested
 // in any way. If the reply cannot be delivered they go back; end is where to.
+// A plain pop has that promise only where the server may close its client for the
+// size of the reply.
 func (c *Call) Popped(kind shard.Kind, end list.End) {
-	if c.Spec.Flags.Has(Blocking) {
-		c.Taken.Kind, c.Taken.End = kind, end
+	if plain := !c.Spec.Flags.Has(Blocking); !plain || c.Settings.LimitsClients() {
+		c.Taken.Kind, c.Taken.End, c.Taken.Plain = kind, end, plain
+	}
+}
+
+// PoppedFrom is Popped for a plain pop whose reply does not name its key.
+func (c *Call) PoppedFrom(k *shard.Key, kind shard.Kind, end list.End) {
+	if c.Settings.LimitsClients() {
+		c.Popped(kind, end)
+		c.Taken.Keyless, c.Taken.Key = true, k.Name()
 	}
 }
 

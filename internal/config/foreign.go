@@ -26,8 +26,6 @@ var refusals = []refusal{
 	{"cluster-enabled", []string{"no"}, "Sluice has no cluster mode"},
 	{"sentinel", nil, "the nodes of a group answer Sentinel clients themselves: see raft-node"},
 	{"loadmodule", nil, "Sluice does not load modules"},
-	{"notify-keyspace-events", []string{""}, "Sluice sends no keyspace notifications"},
-	{"maxmemory-clients", []string{"0", "0%"}, "Sluice limits clients one by one; see client-query-buffer-limit"},
 	{"aof-load-truncated", []string{"yes"}, "Sluice always cuts a torn tail off the log, and reports it"},
 	{"socket-mark-id", []string{"0"}, "Sluice does not mark its sockets"},
 	{"tls-key-file-pass", []string{""}, "Sluice reads only keys that are not encrypted"},
@@ -90,7 +88,7 @@ var ignoredGroups = []ignoredGroup{
 	{"They tune or unlock features that Sluice lacks", strings.Fields(`
 		enable-debug-command enable-module-command
 		enable-protected-configs latency-monitor-threshold latency-tracking
-		latency-tracking-info-percentiles tracking-table-max-keys`)},
+		latency-tracking-info-percentiles`)},
 }
 
 var errUnknown = errors.New("no such setting")

@@ -114,7 +114,7 @@ func TestAFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 	want.MaxMemory, want.RequirePass, want.BusyReplyThreshold = 64<<20, `pa ss"wörd`, 250*time.Millisecond
 	want.DirGiven, want.AppendOnlyGiven = true, true
 	want.PubSubOutputLimit = OutputLimit{16 << 20, 4 << 20, 30 * time.Second}
-	want.Ignored = []string{"daemonize", "notify-keyspace-events", "client-output-buffer-limit replica", "hz"}
+	want.Ignored = []string{"daemonize", "client-output-buffer-limit replica", "hz"}
 
 	clean := readFile(t, "testdata/sample.conf")
 	replace := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(clean) }
@@ -155,32 +155,31 @@ func TestLinesSplitAsInRedis(t *testing.T) {
 
 func TestABadLineIsNamedWithItsCause(t *testing.T) {
 	for line, want := range map[string]string{
-		"maxmemroy 1gb":             "maxmemroy: no such setting; did you mean maxmemory?",
-		"port=7000":                 "expected a setting's name, a space and a value",
-		"frobnicate 1":              "frobnicate: no such setting; see --help",
-		"\x1b[2J 1":                 `"\x1b...": no such setting`,
-		"port":                      "port: wrong number of arguments, expected <n>",
-		"port 65536":                "port: argument must be between 0 and 65535",
-		"port 7000 # ours":          "port: wrong number of arguments, expected <n> (a comment needs a line of its own)",
-		"bind 127.0.0.1 # local":    "bind: argument must be an IP address",
-		"bind 127.0.0.1:6379":       "bind: argument must be an IP address",
-		"bind 127.0.0.256":          "bind: argument must be an IP address",
-		"maxmemory 1.5gb":           "maxmemory: argument must be a memory value",
-		"maxmemory 9999999999gb":    "maxmemory: argument must be a memory value",
-		"unixsocketperm 778":        "unixsocketperm: argument couldn't be parsed as an octal",
-		"requirepass caf\xe9":       "not UTF-8",
-		"timeout 010":               "timeout: argument couldn't be parsed into an integer",
-		"save 900":                  "save: Invalid save parameters",
-		`dir ""`:                    "dir: argument can't be empty",
-		`dir "/data`:                "unbalanced quotes",
-		`dir "/data"x`:              "a closing quote must be followed by a space",
-		"dir “/data”":               "typographic quotes",
-		"tls-protocols TLSv1.1":     "tls-protocols: argument(s) must be one of",
-		"maxmemory-policy lru":      "maxmemory-policy: argument(s) must be one of",
-		"replicaof primary 65536":   "replicaof: Invalid master port",
-		"rename-command FLUSHALL":   "rename-command: wrong number of arguments",
-		"cluster-enabled yes":       "cluster-enabled: not supported",
-		"notify-keyspace-events Ex": "notify-keyspace-events: not supported",
+		"maxmemroy 1gb":           "maxmemroy: no such setting; did you mean maxmemory?",
+		"port=7000":               "expected a setting's name, a space and a value",
+		"frobnicate 1":            "frobnicate: no such setting; see --help",
+		"\x1b[2J 1":               `"\x1b...": no such setting`,
+		"port":                    "port: wrong number of arguments, expected <n>",
+		"port 65536":              "port: argument must be between 0 and 65535",
+		"port 7000 # ours":        "port: wrong number of arguments, expected <n> (a comment needs a line of its own)",
+		"bind 127.0.0.1 # local":  "bind: argument must be an IP address",
+		"bind 127.0.0.1:6379":     "bind: argument must be an IP address",
+		"bind 127.0.0.256":        "bind: argument must be an IP address",
+		"maxmemory 1.5gb":         "maxmemory: argument must be a memory value",
+		"maxmemory 9999999999gb":  "maxmemory: argument must be a memory value",
+		"unixsocketperm 778":      "unixsocketperm: argument couldn't be parsed as an octal",
+		"requirepass caf\xe9":     "not UTF-8",
+		"timeout 010":             "timeout: argument couldn't be parsed into an integer",
+		"save 900":                "save: Invalid save parameters",
+		`dir ""`:                  "dir: argument can't be empty",
+		`dir "/data`:              "unbalanced quotes",
+		`dir "/data"x`:            "a closing quote must be followed by a space",
+		"dir “/data”":             "typographic quotes",
+		"tls-protocols TLSv1.1":   "tls-protocols: argument(s) must be one of",
+		"maxmemory-policy lru":    "maxmemory-policy: argument(s) must be one of",
+		"replicaof primary 65536": "replicaof: Invalid master port",
+		"rename-command FLUSHALL": "rename-command: wrong number of arguments",
+		"cluster-enabled yes":     "cluster-enabled: not supported",
 	} {
 		path := tempFile(t, "# first\r\n\r\n"+line+"\r\n")
 		wantLoadError(t, path+":3: "+want, path)

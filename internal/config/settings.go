@@ -18,6 +18,7 @@ import (
 	"runtime"
 	"time"
 
+	"sluice/internal/notify"
 	"sluice/shard"
 )
 
@@ -68,9 +69,12 @@ type Settings struct {
 	RaftSettings
 	Sentinel
 
-	MaxMemory              int64  // 0 is no limit
-	EvictionPolicy         string // as given; nothing is ever evicted
-	MaxMemoryScript        int64  // 0 is no limit
+	MaxMemory              int64       // 0 is no limit
+	EvictionPolicy         string      // as given; nothing is ever evicted
+	MaxMemoryScript        int64       // 0 is no limit
+	MaxMemoryClients       MemoryShare // see ClientsLimit
+	TrackingMaxKeys        int         // 0 is no limit
+	Notify                 notify.Classes
 	MaxClients             int
 	ProtoMaxBulkLen        int64
 	ProtoMaxArgs           int

@@ -205,6 +205,10 @@ var sections = []section{
 		doc:   "A script that keeps more memory than this ends with an error; 0 is no limit.",
 		value: memory(0, maxInt64, func(s *Settings) *int64 { return &s.MaxMemoryScript }),
 	}, {
+		name: "maxmemory-clients", initial: "0", change: live,
+		doc:   "Most that all clients together may hold, in bytes or as a percentage of `maxmemory`; past it the largest are closed. 0 is no limit, and any other counts as at least 128kb.",
+		value: clientsLimitValue,
+	}, {
 		name: "maxclients", initial: "10000", change: live,
 		doc:   "Most clients connected at once; lowered to fit the open-file limit.",
 		value: integer(1, math.MaxUint32, func(s *Settings) *int { return &s.MaxClients }),
@@ -252,6 +256,16 @@ var sections = []section{
 		name: "shutdown-timeout", initial: "10", change: live,
 		doc:   "How long a shutdown waits for clients to take their pending replies.",
 		value: duration(time.Second, 0, maxInt32, func(s *Settings) *time.Duration { return &s.ShutdownTimeout }),
+	}}},
+
+	{"Changes", []setting{{
+		name: "notify-keyspace-events", change: live,
+		doc:   "Classes of keyspace notifications to publish, in Redis's letters. `d` is for leases that run out and dead letters.",
+		value: notifyValue,
+	}, {
+		name: "tracking-table-max-keys", initial: "1000000", change: live,
+		doc:   "Most keys that `CLIENT TRACKING` remembers; past it, some are invalidated. 0 is no limit.",
+		value: integer(0, maxInt64, func(s *Settings) *int { return &s.TrackingMaxKeys }),
 	}}},
 
 	{"Logging", []setting{{

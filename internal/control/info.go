@@ -144,7 +144,8 @@ func (r *report) writeClients() {
 	r.field("client_recent_max_output_buffer", r.Buffers.MaxOutput)
 	r.field("blocked_clients", r.Total.Blocked)
 	r.field("clients_in_timeout_table", max(r.stats.TimedWaits, 0))
-	r.zeros("cluster_connections tracking_clients")
+	r.field("tracking_clients", r.Tracking.Clients)
+	r.zeros("cluster_connections")
 }
 
 // writePersistence answers under both of Redis's names, since one compaction
@@ -201,6 +202,7 @@ func (r *report) writeStats() {
 	r.field("total_reads_processed", r.stats.Reads)
 	r.field("total_writes_processed", r.stats.Writes)
 	r.field("rejected_connections", r.stats.Refused)
+	r.field("evicted_clients", r.stats.Evicted)
 	r.field("expired_keys", r.Total.Expired)
 	r.field("keyspace_hits", r.Total.Hits)
 	r.field("keyspace_misses", r.Total.Misses)
@@ -208,12 +210,14 @@ func (r *report) writeStats() {
 	r.field("pubsub_patterns", r.Patterns)
 	r.field("total_error_replies", r.stats.Errors)
 	r.field("expired_stale_perc", "0.00") // each key has its own timer
-	r.zeros(`evicted_keys evicted_clients total_eviction_exceeded_time current_eviction_exceeded_time
+	r.zeros(`evicted_keys total_eviction_exceeded_time current_eviction_exceeded_time
 		expired_time_cap_reached_count sync_full sync_partial_ok sync_partial_err pubsubshard_channels latest_fork_usec
 		total_forks migrate_cached_sockets slave_expires_tracked_keys active_defrag_hits active_defrag_misses
 		active_defrag_key_hits active_defrag_key_misses total_active_defrag_time current_active_defrag_time
 		unexpected_error_replies io_threaded_reads_processed io_threaded_writes_processed`)
-	r.zeros("tracking_total_keys tracking_total_items tracking_total_prefixes")
+	r.field("tracking_total_keys", r.Tracking.Keys)
+	r.field("tracking_total_items", r.Tracking.Items)
+	r.field("tracking_total_prefixes", r.Tracking.Prefixes)
 }
 
 func (r *report) writeReplication() {

@@ -188,6 +188,7 @@ func (s *Server) keepHouse() {
 		case now := <-ticker.C:
 			s.sessions.Sample(now)
 			s.network.CloseIdle()
+			s.sessions.ShrinkTracking()
 		}
 	}
 }

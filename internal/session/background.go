@@ -12,13 +12,14 @@ func (c *Call) Go(work func(ctx context.Context, reply *proto.Writer)) {
 	s := c.session
 	w := s.beginWait(c)
 	w.external = true
+	reply := &s.openAnswer().reply
 	ctx, cancel := context.WithCancel(context.Background())
 	if w.cancel.Store(&cancel); s.hungUp.Load() || s.service.stopping.Load() {
 		cancel()
 	}
 	go func() {
 		defer cancel()
-		work(ctx, &w.reply)
+		work(ctx, reply)
 		w.cancel.Store(nil)
 		(*waitClient)(s).Wake(nil)
 	}()

@@ -28,6 +28,7 @@ const (
 type batch struct {
 	keys     shard.Batch
 	requests []batched
+	taken    []command.Taken
 	flags    command.Flags // of all of them
 	user     *acl.User     // who is allowed them
 	args     [4 * shard.MaxBatch][]byte
@@ -40,6 +41,7 @@ type batched struct {
 	size, end int // of the request in the input
 	reply     struct{ start, stop proto.Mark }
 	frame     uint64
+	taken     int // its place in batch.taken, from 1, or 0
 }
 
 // batchable reports whether a command may run in a sweep: it has one key, takes
@@ -81,7 +83,9 @@ func (r *Runner) runBatch(s *Session, input []byte) (consumed int) {
 	for i := range b.requests[:n] {
 		req, start := &b.requests[i], out.Writer.Mark()
 		out.Writer.Buf = append(out.Writer.Buf, b.replies.Buf[req.reply.start:req.reply.stop]...)
-		out.Gate(start, req.frame, false)
+		if out.Gate(start, req.frame, false); req.taken > 0 {
+			out.NotePop(start, s.db, &b.taken[req.taken-1])
+		}
 	}
 	if cap(b.replies.Buf) > output.MaxPooled {
 		b.replies.Buf = nil
@@ -129,7 +133,7 @@ func (r *Runner) hasRoomFor(b *batch) bool {
 func (r *Runner) sweep(s *Session, b *batch) (n int) {
 	c, recorded := &r.call, r.tx.Recorded()
 	b.replies = proto.Writer{Buf: b.replies.Buf[:0], RESP3: s.out.Writer.RESP3}
-	c.Reply = &b.replies
+	c.Reply, c.Taken, b.taken = &b.replies, command.Taken{}, b.taken[:0]
 	checked, lastWrite, gated := false, 0, false
 	n = r.tx.Sweep(&b.keys, func(i int) {
 		req := &b.requests[i]
@@ -141,7 +145,11 @@ func (r *Runner) sweep(s *Session, b *batch) (n int) {
 		}
 		req.reply.start = b.replies.Mark()
 		c.command, c.Args = req.command, req.args
-		r.invoke(c, req.size)
+		if r.invoke(c, req.size); c.Taken.Kind != shard.KindNone {
+			b.taken, c.Taken = append(b.taken, c.Taken), command.Taken{}
+			req.taken = len(b.taken)
+		}
+		c.Taken.Attempts = nil
 		if req.frame = r.tx.Finish(); req.frame <= r.settled {
 			req.frame = 0
 		}

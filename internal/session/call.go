@@ -36,16 +36,20 @@ func (c *Call) invoke(tx *shard.Tx, settings *config.Settings) (err error) {
 	start, cmd := c.Reply.Mark(), c.command
 	c.tx, c.Data, c.Spec, c.Settings = tx, tx.Data(), &cmd.Spec, settings
 	tx.DB, tx.CountHits = c.session.db, cmd.Flags.Has(command.Read)
+	observed, first := tx.Observed(), len(tx.Changes)
 	if cmd.Run != nil {
 		err = cmd.Run(&c.Call)
 	} else {
 		err = cmd.runInSession(c)
 	}
+	if observed {
+		c.sign(first, err)
+	}
 	if err != nil {
 		if c.Reply.Rewind(start); !waits(err) {
 			c.Reply.Error(err.Error())
 		}
-	} else if c.Taken.Kind != shard.KindNone {
+	} else if c.Taken.Kind != shard.KindNone && !c.Taken.Plain {
 		c.doubt(start)
 	}
 	return err
@@ -65,4 +69,5 @@ func (c *Call) HangUp() { c.session.closing = true }
 func (c *Call) ReloadSettings() {
 	c.runner.adopt(c.Service().settings.Current())
 	c.Service().users.followSettings()
+	c.Service().limitClients(c.tx)
 }

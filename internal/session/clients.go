@@ -249,7 +249,7 @@ func clientKill(c *Call) (err error) {
 
 // evict closes another session, and makes that show at once. All shards are held.
 func (r *Runner) evict(s *Session) {
-	s.kill(r)
+	s.kill(r.tx)
 	r.tx.Cancel(&s.wait.Waiter, shard.Cancelled)
 	r.service.hub.drop(s)
 	r.service.clients.remove(s)

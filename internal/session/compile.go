@@ -27,7 +27,7 @@ func (r *Runner) compileAhead(s *Session, cmd *Command, args [][]byte) bool {
 	if s.compiled != nil {
 		return true
 	}
-	r.release()
+	r.tx.Release()
 	commands := []queued{{cmd, args}}
 	if cmd == r.service.table.exec {
 		commands = s.multi.queue

@@ -15,7 +15,7 @@ var connectionCommands = []Spec{
 	{Name: "auth", Arity: -2, Flags: greeting | command.Fast, Run: auth},
 	{Name: "hello", Arity: -1, Flags: greeting | command.Fast, Run: hello},
 	{Name: "quit", Arity: -1, Flags: greeting | command.WhileSubscribed | command.Unqueued | command.Fast, Run: quit},
-	{Name: "reset", Arity: 1, Flags: greeting | command.WhileSubscribed | command.Unqueued | command.Unwatches | command.Channels | command.Fast, Run: reset},
+	{Name: "reset", Arity: 1, Flags: greeting | command.WhileSubscribed | command.Unqueued | command.Unwatches | command.Global | command.Channels | command.Fast, Run: reset},
 
 	// A web page can make a browser send a request here, with commands in its body.
 	{Name: "post", Arity: -1, Flags: greeting | command.WhileSubscribed | command.Unqueued | command.Hidden, Run: refuseHTTP},
@@ -143,9 +143,7 @@ func (s *Session) protocol() int {
 func (s *Session) setRESP3(resp3 bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.out.Writer.RESP3 = resp3; s.subscriber != nil {
-		s.subscriber.inbox.RESP3 = resp3
-	}
+	s.out.Writer.RESP3 = resp3
 }
 
 func quit(c *Call) error {
@@ -156,10 +154,11 @@ func quit(c *Call) error {
 
 func reset(c *Call) error {
 	s := c.session
-	if s.subscriptions() > 0 && !c.tx.Holding() {
+	if (s.subscriptions() > 0 || s.tracker.On()) && !c.tx.Holding() {
 		return ErrBusy
 	}
 	c.Service().hub.leave(s)
+	s.stopTracking()
 	s.abortTransaction()
 	s.unwatchAll(c.tx)
 	s.setRESP3(false)

@@ -64,14 +64,14 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 		}
 	}
 
-	if s.subscriber != nil && flags.Has(command.Channels) {
-		s.takeMessages() // none may follow the reply to UNSUBSCRIBE
+	if s.hasInbox() {
+		s.takeMessages() // the reply may tell of what came after them, or end the subscription
 	}
 
 	out, c := &s.out, &r.call
 	start, recorded := out.Writer.Mark(), r.tx.Recorded()
 	c.command, c.Args = cmd, args
-	c.Taken.Kind, c.Taken.Attempts = shard.KindNone, nil
+	c.Taken = command.Taken{}
 	r.invoke(c, size)
 	var frame uint64
 	if touchesShards {
@@ -145,6 +145,7 @@ func (r *Runner) reject(s *Session, cmd *Command, err error) {
 	}
 	r.stats.countRejection(cmd, text)
 	s.out.Ungated().Error(text)
+	s.endCaching()
 }
 
 // collectNames lists the keys that a request can touch, and reports whether
@@ -182,7 +183,7 @@ func (r *Runner) hold(flags command.Flags) shard.Status {
 }
 
 func (r *Runner) holdForScript(command.Flags) shard.Status {
-	r.release() // whoever was served so far should not wait for the script
+	r.tx.Release() // whoever was served so far should not wait for the script
 	status := r.tx.HoldLong(nil, r.service.engine.All())
 	if status == shard.Held {
 		r.tx.Detach() // so that other replies can leave even if the script never ends

@@ -100,4 +100,4 @@ func (m *Mirror) Finish() (frame uint64) {
 }
 
 // Release gives back the shards.
-func (m *Mirror) Release() { m.runner.release() }
+func (m *Mirror) Release() { m.runner.tx.Release() }

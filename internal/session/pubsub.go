@@ -4,17 +4,14 @@ import (
 	"bytes"
 	"maps"
 	"slices"
-	"time"
 
 	"sluice/internal/command"
-	"sluice/internal/config"
 	"sluice/internal/glob"
-	"sluice/internal/session/output"
 	"sluice/proto"
 	"sluice/shard"
 )
 
-const subscribing = command.NoScript | command.Channels | command.WhileSubscribed
+const subscribing = command.NoScript | command.Global | command.Channels | command.WhileSubscribed
 
 var pubsubCommands = []Spec{
 	{Name: "subscribe", Arity: -2, Flags: subscribing, Run: func(c *Call) error { return subscribe(c, byName) }},
@@ -28,8 +25,8 @@ var pubsubCommands = []Spec{
 	{Name: "pubsub|numpat", Arity: 2, Flags: command.Channels, Run: pubsubNumPat},
 }
 
-// hubShard guards the hub. Holding a shard, where a lock of its own would have
-// done, is what makes publishing atomic with the rest of a transaction.
+// The hub changes with all shards held, so any one will do to read it. Those who
+// have no other take hubShard, which also puts all their messages in one order.
 const hubShard shard.Mask = 1
 
 // A topicKind is one of the two ways to subscribe.
@@ -43,14 +40,12 @@ const (
 // hub is the subscribers of each channel and of each pattern.
 type hub [2]map[string]map[*Session]struct{}
 
-// A subscriber is the pub/sub side of a session.
-type subscriber struct {
-	topics [2]map[string]struct{} // the session's owner changes them, holding hubShard
+func (h *hub) inUse() bool { return len(h[byName])+len(h[byPattern]) > 0 }
 
-	// The session's mu guards these.
-	inbox    proto.Writer // messages that have yet to join the output
-	gates    []output.Gate
-	overSoft time.Time // since when the inbox has been over the soft limit
+// A subscriber is the pub/sub side of a session. Its owner changes it, with the hub.
+type subscriber struct {
+	topics [2]map[string]struct{}
+	bytes  int // that they take
 }
 
 func (s *Session) subscriptions() int {
@@ -62,9 +57,7 @@ func (s *Session) subscriptions() int {
 
 func (h *hub) add(s *Session, kind topicKind, topic string) {
 	if s.subscriber == nil {
-		s.mu.Lock()
-		s.subscriber = &subscriber{topics: [2]map[string]struct{}{{}, {}}, inbox: proto.Writer{RESP3: s.out.Writer.RESP3}}
-		s.mu.Unlock()
+		s.subscriber = &subscriber{topics: [2]map[string]struct{}{{}, {}}}
 	}
 	if h[kind] == nil {
 		h[kind] = map[string]map[*Session]struct{}{}
@@ -72,12 +65,18 @@ func (h *hub) add(s *Session, kind topicKind, topic string) {
 	if h[kind][topic] == nil {
 		h[kind][topic] = map[*Session]struct{}{}
 	}
+	if _, known := s.subscriber.topics[kind][topic]; !known {
+		s.subscriber.bytes += len(topic) + nameOverhead
+	}
 	h[kind][topic][s], s.subscriber.topics[kind][topic] = struct{}{}, struct{}{}
 }
 
 func (h *hub) remove(s *Session, kind topicKind, topic string) {
-	if s.subscriber != nil {
-		delete(s.subscriber.topics[kind], topic)
+	if sub := s.subscriber; sub != nil {
+		if _, known := sub.topics[kind][topic]; known {
+			sub.bytes -= len(topic) + nameOverhead
+		}
+		delete(sub.topics[kind], topic)
 	}
 	h.unlist(s, kind, topic)
 }
@@ -105,6 +104,7 @@ func (h *hub) leave(s *Session) {
 	if h.drop(s); s.subscriptions() > 0 {
 		clear(s.subscriber.topics[byName])
 		clear(s.subscriber.topics[byPattern])
+		s.subscriber.bytes = 0
 	}
 }
 
@@ -167,20 +167,25 @@ func publish(c *Call) error {
 
 // address notes a delivery of m for each subscription, and returns their number.
 func (r *Runner) address(m message) int {
-	h := &r.service.hub
 	before := len(r.messages)
+	r.service.hub.address(&m, func() { r.messages = append(r.messages, m) })
+	return len(r.messages) - before
+}
+
+// address makes m out to each subscription that matches its channel in turn, and calls visit.
+func (h *hub) address(m *message, visit func()) {
+	m.kind = byName
 	for m.to = range h[byName][string(m.channel)] {
-		r.messages = append(r.messages, m)
+		visit()
 	}
 	m.kind = byPattern
 	for pattern, sessions := range h[byPattern] {
 		if m.pattern = pattern; glob.Match(pattern, string(m.channel)) {
 			for m.to = range sessions {
-				r.messages = append(r.messages, m)
+				visit()
 			}
 		}
 	}
-	return len(r.messages) - before
 }
 
 // deliver puts the unit's messages in their inboxes, and returns the frame that
@@ -190,72 +195,26 @@ func (r *Runner) deliver(from *Session, frame uint64) uint64 {
 		frame = max(frame, from.out.Frame())
 	}
 	for i := range r.messages {
-		m := &r.messages[i]
-		first, overflowed := m.to.receive(m, frame, &r.settings.PubSubOutputLimit)
-		if overflowed && !m.to.killed.Load() {
-			r.service.logger.Warn("closing a subscriber that is over client-output-buffer-limit", "addr", m.to.peer.Addr)
-			m.to.kill(r)
-		} else if first {
-			r.notify = append(r.notify, m.to)
-		}
+		r.messages[i].post(r.tx, frame)
 	}
 	clear(r.messages)
 	r.messages = r.messages[:0]
 	return frame
 }
 
-// receive adds a message to the inbox, and reports whether it is the only one.
-func (s *Session) receive(m *message, frame uint64, limit *config.OutputLimit) (first, overflowed bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.killed.Load() {
-		return false, false
-	}
-	sub := s.subscriber
-	w := &sub.inbox
-	first = len(w.Buf) == 0
-	sub.gates = output.AppendGate(sub.gates, output.Gate{Start: len(w.Buf), Frame: frame, Message: true})
-	if m.kind == byPattern {
-		w.Push(4)
-		w.BulkString("pmessage")
-		w.BulkString(m.pattern)
-	} else {
-		w.Push(3)
-		w.BulkString("message")
-	}
-	w.Bulk(m.channel)
-	w.Bulk(m.payload)
-
-	size := int64(len(w.Buf) + s.shown.output)
-	switch {
-	case limit.Soft == 0 || size <= limit.Soft:
-		sub.overSoft = time.Time{}
-	case sub.overSoft.IsZero():
-		sub.overSoft = time.Now()
-	default:
-		overflowed = time.Since(sub.overSoft) > limit.SoftFor
-	}
-	return first, overflowed || limit.Hard > 0 && size > limit.Hard
-}
-
-// takeMessages moves the inbox to the output.
-func (s *Session) takeMessages() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	sub, out := s.subscriber, &s.out
-	if len(sub.inbox.Buf) == 0 {
-		return
-	}
-	start := out.Writer.Mark()
-	out.Writer.Buf = append(out.Writer.Buf, sub.inbox.Buf...)
-	out.Gate(start, 0, true)
-	for _, g := range sub.gates {
-		out.Gate(start+proto.Mark(g.Start), g.Frame, true)
-	}
-	const worthKeeping = 16 << 10
-	if sub.inbox.Buf, sub.gates = sub.inbox.Buf[:0], sub.gates[:0]; cap(sub.inbox.Buf) > worthKeeping {
-		sub.inbox.Buf, sub.gates = nil, nil
-	}
+func (m *message) post(tx *shard.Tx, frame uint64) {
+	m.to.post(tx, frame, func(w *proto.Writer) {
+		if m.kind == byPattern {
+			w.Push(4)
+			w.BulkString("pmessage")
+			w.BulkString(m.pattern)
+		} else {
+			w.Push(3)
+			w.BulkString("message")
+		}
+		w.Bulk(m.channel)
+		w.Bulk(m.payload)
+	})
 }
 
 func pubsubChannels(c *Call) error {

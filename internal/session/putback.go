@@ -56,11 +56,15 @@ func (s *Session) Confirm(unacknowledged func() int) bool {
 	return s.out.Confirm(s.wait.active, unacknowledged, s.service.engine.Settle)
 }
 
-// readPop reads what was taken back out of a reply: the key, then elements, or
+// readPop reads what was taken back out of a reply: the key, if any, then elements, or
 // members with their scores, however they are nested. It appends to items and marks.
 func readPop(reply []byte, db int, t *command.Taken, items [][]byte, marks []uint64) shard.Pop {
 	var key []byte
-	for texts := 0; len(reply) > 0; {
+	texts := 0
+	if t.Keyless {
+		key, texts = []byte(t.Key), 1
+	}
+	for len(reply) > 0 {
 		token, n, _ := proto.NextToken(reply) // it is our own, and whole
 		if reply = reply[n:]; token.Kind != proto.Bulk && token.Kind != proto.Double {
 			continue

@@ -121,9 +121,9 @@ func (r *Runner) enforceRights(except *Session) {
 		case !s.mayStay():
 			r.evict(s)
 		case w.Waiting():
-			if denial := w.call.command.Judge(u, w.call.Args, &r.request); denial.Subject != acl.Nothing {
+			if denial := w.command.Judge(u, w.appendArgs(nil), &r.request); denial.Subject != acl.Nothing {
 				r.service.users.log(s, acl.Incident{Denial: denial, User: u.Name(), Context: "toplevel"})
-				w.reply.Error(refusal(denial, onArrival).Error())
+				s.openAnswer().reply.Error(refusal(denial, onArrival).Error())
 				r.tx.Cancel(&w.Waiter, shard.Served)
 			}
 		}

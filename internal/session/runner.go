@@ -49,9 +49,8 @@ type Runner struct {
 	names    []shard.Name
 	call     Call
 	request  acl.Request
-	batch    *batch     // nil until first needed
-	messages []message  // published by the current unit of work
-	notify   []*Session // to be woken when no shard is held
+	batch    *batch    // nil until first needed
+	messages []message // published by the current unit of work
 }
 
 // NewRunner returns a runner for the goroutine that owns tx.
@@ -120,7 +119,7 @@ func (r *Runner) catchUp(s *Session) (pause Pause, paused bool) {
 	if s.killed.Load() {
 		return Killed, true
 	}
-	if s.subscriber != nil && !s.closing && !s.out.Full() {
+	if s.hasInbox() && !s.closing && !s.out.Full() {
 		s.takeMessages()
 	}
 	if w := &s.wait; w.active {
@@ -153,7 +152,8 @@ func (r *Runner) end(s *Session, input int, consumed *int, pause *Pause) {
 		*pause = Killed
 	}
 	s.show(r.clock, *consumed > 0, input-*consumed)
-	r.release()
+	r.tx.Release()
+	r.accountEarly(s, input-*consumed)
 	if *consumed > 0 {
 		r.stats.bytesIn.Add(uint64(*consumed))
 	}
@@ -165,16 +165,6 @@ func (r *Runner) end(s *Session, input int, consumed *int, pause *Pause) {
 		r.batch = nil
 		r.args, r.names, r.call = nil, nil, Call{}
 	}
-}
-
-// release gives back the shards, and wakes the sessions that have news.
-func (r *Runner) release() {
-	r.tx.Release()
-	for i, other := range r.notify {
-		other.link.Wake(r.tx)
-		r.notify[i] = nil
-	}
-	r.notify = r.notify[:0]
 }
 
 // CountRead adds a read from a socket to the server's figures.

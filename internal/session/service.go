@@ -17,6 +17,7 @@ import (
 	"sluice/internal/command"
 	"sluice/internal/commit"
 	"sluice/internal/config"
+	"sluice/internal/tracking"
 	"sluice/shard"
 )
 
@@ -29,12 +30,14 @@ type Service struct {
 	table    *Table
 	reign    func() uint64 // see Options
 
-	users   Users
-	clients clients
-	hub     hub
-	scripts scripts
-	slowlog slowlog
-	stats   serviceStats
+	users    Users
+	clients  clients
+	hub      hub
+	tracking *tracking.Table[trackerOwner]
+	budget   budget
+	scripts  scripts
+	slowlog  slowlog
+	stats    serviceStats
 
 	shardRunners []*Runner // by shard.Tx.Worker
 	stopping     atomic.Bool
@@ -60,6 +63,13 @@ func NewService(o Options) *Service {
 	}
 	s.clients.byID = map[int64]*Session{}
 	s.users.init(s)
+	s.tracking = tracking.NewTable[trackerOwner](o.Engine)
+	o.Engine.SetObserver((*observer)(s))
+	s.follow(o.Settings.Current())
+	o.Settings.OnChange(func(next *config.Settings) error {
+		s.follow(next)
+		return nil
+	})
 	s.scripts.init(s)
 	for range o.Engine.Workers() {
 		s.shardRunners = append(s.shardRunners, s.NewRunner(nil))

@@ -32,7 +32,7 @@ type Session struct {
 	service *Service
 	link    Link
 	peer    Peer
-	created time.Time
+	created moment
 
 	parser proto.Parser
 	out    output.Queue
@@ -48,6 +48,7 @@ type Session struct {
 	multi         *transaction // nil until first needed
 	compiled      *compilation // for the request that is about to run
 	subscriber    *subscriber  // likewise
+	tracker       *tracker     // likewise
 	memo          command.Memo
 
 	account atomic.Pointer[acl.Account] // any goroutine may read it
@@ -55,17 +56,28 @@ type Session struct {
 	// Any goroutine may set these.
 	hungUp    atomic.Bool
 	killed    atomic.Bool
-	dismissed atomic.Bool // see Service.Dismiss
+	dismissed atomic.Bool           // see Service.Dismiss
+	inbox     atomic.Pointer[inbox] // nil until first needed
+	holdings  holdings
 
-	// mu guards what other sessions read: shown, and the subscriber's inbox.
+	// mu guards what other sessions read: shown, the protocol, and what is in the inbox.
 	mu    sync.Mutex
 	shown shown
 }
 
+// A moment is a reading of the monotonic clock, in a third of the room of a time.Time.
+type moment time.Duration
+
+var firstMoment = time.Now()
+
+func momentOf(t time.Time) moment { return moment(t.Sub(firstMoment)) }
+
+func (m moment) until(t time.Time) time.Duration { return time.Duration(momentOf(t) - m) }
+
 // NewSession admits a connection. Its buffers come from pool. It must end with
 // [Runner.Close].
 func (s *Service) NewSession(link Link, peer Peer, pool *output.Pool) *Session {
-	session := &Session{service: s, link: link, peer: peer, created: time.Now()}
+	session := &Session{service: s, link: link, peer: peer, created: momentOf(time.Now())}
 	session.shown = shown{active: session.created, queued: -1, fd: -1, protocol: 2}
 	session.out = output.NewQueue(pool, (*logView)(s))
 	session.wait.Client = (*waitClient)(session)
@@ -101,11 +113,11 @@ func (s *Session) Fail(text string) {
 	s.closing = true
 }
 
-// kill closes the connection without sending what is left.
-func (s *Session) kill(r *Runner) {
+// kill closes the connection without sending what is left, once tx is released.
+func (s *Session) kill(tx *shard.Tx) {
 	s.killed.Store(true)
 	s.wait.Abandon()
-	r.notify = append(r.notify, s)
+	tx.WakeOnRelease(s.link)
 }
 
 // Close ends a session whose socket is closed. It returns [Closed], or [Busy]
@@ -118,7 +130,7 @@ func (r *Runner) Close(s *Session) Pause {
 		return Later
 	}
 	inQueues := w.active && !w.external
-	if inQueues || len(s.out.Undelivered()) > 0 || s.watching() || s.subscriptions() > 0 {
+	if inQueues || len(s.out.Undelivered()) > 0 || s.watching() || s.subscriptions() > 0 || s.tracker.On() {
 		defer r.tx.Release()
 		switch r.tx.Hold(nil, r.service.engine.All()) {
 		case shard.Busy:
@@ -135,6 +147,7 @@ func (r *Runner) Close(s *Session) Pause {
 		}
 		s.unwatchAll(r.tx)
 		r.service.hub.leave(s)
+		s.stopTracking()
 		if !s.putBack(r.tx) {
 			return Later
 		}
@@ -143,6 +156,10 @@ func (r *Runner) Close(s *Session) Pause {
 		s.out.Abandon(r.service.engine.Settle)
 	}
 	s.out.Discard()
+	if s.killed.Store(true); s.hasInbox() {
+		s.closeInbox()
+	}
+	s.charge(&s.holdings.own, 0)
 	r.service.clients.remove(s)
 	return Closed
 }

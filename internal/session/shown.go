@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"reflect"
 	"strings"
+	"sync/atomic"
 	"time"
 )
 
@@ -12,7 +13,7 @@ import (
 type shown struct {
 	name, library, libraryVersion string
 
-	active              time.Time
+	active              moment
 	command             *Command
 	input, output       int
 	outputRoom          int // the size of the buffer that holds output
@@ -21,6 +22,7 @@ type shown struct {
 	db, queued          int32 // queued is -1 outside MULTI
 	channels, patterns  int32
 	protocol            int8
+	tracking            *shownTracking // nil unless it tracks
 }
 
 func (s *Session) show(now time.Time, active bool, input int) {
@@ -28,11 +30,11 @@ func (s *Session) show(now time.Time, active bool, input int) {
 	defer s.mu.Unlock()
 	v := &s.shown
 	if active {
-		v.active = now
+		v.active = momentOf(now)
 	}
 	v.command, v.input, v.output = s.lastCommand, input, s.out.Len()
 	v.db, v.queued, v.protocol = int32(s.db), -1, int8(s.protocol())
-	v.outputRoom, v.waitArgs, v.multiArgs = 0, s.wait.args.size, 0
+	v.outputRoom, v.waitArgs, v.multiArgs = 0, len(s.wait.request), 0
 	if v.output > 0 { // otherwise the buffer is about to go back
 		v.outputRoom = cap(s.out.Writer.Buf)
 	}
@@ -61,9 +63,12 @@ func (s *Session) label(field *string, text []byte) {
 func (s *Session) describe(b *strings.Builder, now time.Time, blocked bool) {
 	v := s.view()
 	flags, command := "", "NULL"
-	for i, set := range [...]bool{v.channels+v.patterns > 0, v.queued >= 0, blocked, s.peer.Unix} {
+	t := cmp.Or(v.tracking, &shownTracking{redirect: -1, broken: new(atomic.Bool)})
+	for i, set := range [...]bool{
+		v.channels+v.patterns > 0, v.queued >= 0, blocked, v.tracking != nil, t.broken.Load(), t.broadcast, s.peer.Unix, s.holdings.exempt.Load(),
+	} {
 		if set {
-			flags += "PxbU"[i : i+1]
+			flags += "PxbtRBUe"[i : i+1]
 		}
 	}
 	if v.command != nil {
@@ -74,17 +79,17 @@ func (s *Session) describe(b *strings.Builder, now time.Time, blocked bool) {
 		events = "rw"
 	}
 	fmt.Fprintf(b, "id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d sub=%d psub=%d ssub=0 multi=%d ",
-		s.peer.ID, s.peer.Addr, s.peer.LocalAddr, v.fd, v.name, now.Sub(s.created)/time.Second, now.Sub(v.active)/time.Second,
+		s.peer.ID, s.peer.Addr, s.peer.LocalAddr, v.fd, v.name, s.created.until(now)/time.Second, v.active.until(now)/time.Second,
 		cmp.Or(flags, "N"), v.db, v.channels, v.patterns, v.queued)
 	// No room is set aside for input, and output is one buffer with no list behind it.
 	fmt.Fprintf(b, "qbuf=%d qbuf-free=0 argv-mem=%d multi-mem=%d rbs=%d rbp=%d obl=%d oll=0 omem=%d tot-mem=%d events=%s ",
-		v.input, v.waitArgs, v.multiArgs, v.outputRoom, v.output, v.output, v.output, v.memory(), events)
-	fmt.Fprintf(b, "cmd=%s user=%s redir=-1 resp=%d lib-name=%s lib-ver=%s\n", command, s.user().Name(), v.protocol, v.library, v.libraryVersion)
+		v.input, v.waitArgs, v.multiArgs, v.outputRoom, v.output, v.output, v.output, s.memory(&v), events)
+	fmt.Fprintf(b, "cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n", command, s.user().Name(), t.redirect, v.protocol, v.library, v.libraryVersion)
 }
 
 // memory returns the bytes that the session holds, itself included.
-func (v *shown) memory() int {
-	return int(reflect.TypeFor[Session]().Size()) + v.input + v.outputRoom + v.waitArgs + v.multiArgs
+func (s *Session) memory(v *shown) int {
+	return int(reflect.TypeFor[Session]().Size()) + max(v.input+v.outputRoom+v.waitArgs+v.multiArgs, int(s.holdings.total.Load())<<10)
 }
 
 // ShowDescriptor tells CLIENT LIST of the socket's descriptor.
@@ -103,7 +108,7 @@ type Buffers struct {
 func (c *clients) buffers() (b Buffers) {
 	for _, s := range c.unordered() {
 		v := s.view()
-		b = Buffers{b.Total + v.memory(), max(b.MaxInput, v.input), max(b.MaxOutput, v.output)}
+		b = Buffers{b.Total + s.memory(&v), max(b.MaxInput, v.input), max(b.MaxOutput, v.output)}
 	}
 	return b
 }

@@ -109,7 +109,7 @@ func (r *Runner) Announce(channel, payload string) {
 }
 
 // Release gives back the shards after [Runner.Announce], and wakes the subscribers.
-func (r *Runner) Release() { r.release() }
+func (r *Runner) Release() { r.tx.Release() }
 
 // Follows reports whether the server takes its writes from another.
 func (s *Service) Follows() bool { return s.reign != nil && s.reign() == 0 || s.engine.Following() }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sluice/internal/latency"
+	"sluice/internal/tracking"
 	"sluice/shard"
 )
 
@@ -74,10 +75,11 @@ type Stats struct {
 	WaitTime          latency.Counts
 	Connections       int
 	Accepted, Refused uint64
+	Evicted           uint64 // by maxmemory-clients
 }
 
 type serviceStats struct {
-	accepted, refused atomic.Uint64
+	accepted, refused, evicted atomic.Uint64
 
 	mu         sync.Mutex
 	runners    []*runnerStats
@@ -100,7 +102,7 @@ func (s *serviceStats) reset() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.peakMemory, s.last = 0, Stats{}
-	counters := []*atomic.Uint64{&s.accepted, &s.refused}
+	counters := []*atomic.Uint64{&s.accepted, &s.refused, &s.evicted}
 	for _, r := range s.runners {
 		r.errors.reset()
 		counters = append(counters, &r.bytesIn, &r.bytesOut, &r.reads, &r.writes)
@@ -122,6 +124,7 @@ func (s *Service) CountRefused() { s.stats.refused.Add(1) }
 // Stats adds up the counts of all goroutines.
 func (s *Service) Stats() (total Stats) {
 	total.Connections, total.Accepted, total.Refused = s.clients.count(), s.stats.accepted.Load(), s.stats.refused.Load()
+	total.Evicted = s.stats.evicted.Load()
 	s.stats.mu.Lock()
 	defer s.stats.mu.Unlock()
 	for _, cmd := range s.table.all {
@@ -205,6 +208,7 @@ type Census struct {
 	Buffers                Buffers // as of the latest Sample, with the maxima of the last few
 	UsedMemory, PeakMemory int64
 	Channels, Patterns     int // that have subscribers
+	Tracking               tracking.Stats
 	Scripts, ScriptBytes   int
 }
 
@@ -214,6 +218,7 @@ func (c *Call) Census() (n Census) {
 	n.Shards, n.Total = c.tx.Stats()
 	n.UsedMemory = baseMemory + int64(n.Total.Bytes)
 	n.Channels, n.Patterns = len(s.hub[byName]), len(s.hub[byPattern])
+	n.Tracking = s.tracking.Stats()
 	n.Scripts, n.ScriptBytes = s.scripts.cache.Count(), s.scripts.cache.Size()
 	s.stats.mu.Lock()
 	defer s.stats.mu.Unlock()

@@ -25,7 +25,8 @@ type transaction struct {
 	args    argStore
 	call    Call
 
-	watches []shard.Watch
+	watches    []shard.Watch
+	watchBytes int
 	// The first few watches may have ended while their shards could not be held.
 	// They are released with the next ones.
 	ended int
@@ -111,7 +112,7 @@ func (s *Session) unwatchAll(tx *shard.Tx) {
 		tx.Unwatch(w)
 	}
 	clear(t.watches)
-	t.watches, t.ended = t.watches[:0], 0
+	t.watches, t.watchBytes, t.ended = t.watches[:0], 0, 0
 }
 
 func multi(c *Call) error {
@@ -173,6 +174,7 @@ func watch(c *Call) error {
 		})
 		if !known {
 			t.watches = append(t.watches, c.tx.Watch(key))
+			t.watchBytes += len(key) + nameOverhead
 		}
 	}
 	c.Reply.OK()

@@ -82,7 +82,7 @@ func (u *Users) Reload(by *Session) error {
 	}
 	r := Runner{service: u.service, tx: u.service.engine.NewTx()}
 	r.tx.HoldAll(nil)
-	defer r.release()
+	defer r.tx.Release()
 	u.Replace(users)
 	r.enforceRights(by)
 	r.tx.Finish()

@@ -2,17 +2,20 @@ package session
 
 import (
 	"context"
+	"slices"
+	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/valyala/bytebufferpool"
 
 	"sluice/internal/command"
 	"sluice/proto"
 	"sluice/shard"
+	"sluice/shard/dict/packed"
 )
 
-// wait is a session's blocked command.
+// wait is a session's blocked command. Most sessions of a queue server spend
+// their lives in one, so it keeps no more than the request.
 type wait struct {
 	shard.Waiter
 
@@ -21,33 +24,74 @@ type wait struct {
 	timed    bool  // it has a timeout
 	feed     *Feed // what it waits for, if that comes in pieces
 	want     shard.Want
-	since    time.Time
+	ended    atomic.Bool // hands the fields below back to the session's owner
+	since    moment
 	cancel   atomic.Pointer[context.CancelFunc] // see Call.Go
-	ended    atomic.Bool                        // hands the fields below back to the session's owner
 
-	// While the wait lasts, these belong to whoever may end it. The reply has a
-	// buffer of its own because the event loop may be sending earlier ones.
+	// While the wait lasts, these belong to whoever may end it.
+	command *Command
+	request packed.Strings
+	answer  *answer // nil until there is one
+}
+
+// An answer is a run of a command that has waited. The reply has a buffer of its
+// own because the event loop may be sending earlier ones.
+type answer struct {
 	call   Call
-	args   argStore
+	args   [][]byte
 	reply  proto.Writer
 	buffer *bytebufferpool.ByteBuffer
 }
 
+var answers = sync.Pool{New: func() any { return new(answer) }}
+
+func (w *wait) appendArgs(args [][]byte) [][]byte {
+	for at := 0; at < len(w.request); {
+		var arg []byte
+		arg, at = w.request.At(at)
+		args = append(args, arg)
+	}
+	return args
+}
+
+// openAnswer readies the waiting command to be answered.
+func (s *Session) openAnswer() *answer {
+	w, a := &s.wait, answers.Get().(*answer)
+	a.args, a.buffer = w.appendArgs(a.args), s.out.Pool.Get()
+	a.reply = proto.Writer{Buf: a.buffer.B, RESP3: s.out.Writer.RESP3}
+	a.call.bind(s, nil, &a.reply, command.Served)
+	a.call.command, a.call.Args, w.answer = w.command, a.args, a
+	return a
+}
+
+func (s *Session) dropAnswer() {
+	const worthKeeping = 64
+	a := s.wait.answer
+	s.out.Pool.Put(a.buffer, a.reply.Buf)
+	if clear(a.args); cap(a.args) <= worthKeeping {
+		*a = answer{args: a.args[:0]}
+		answers.Put(a)
+	}
+	s.wait.answer = nil
+}
+
 func (s *Session) beginWait(c *Call) *wait {
 	w := &s.wait
-	w.active, w.external, w.since = true, false, c.runner.clock
-	w.reply.RESP3 = c.Reply.RESP3
-	w.call.bind(s, nil, &w.reply, command.Served)
-	w.call.command, w.call.Taken = c.command, command.Taken{}
+	w.active, w.external, w.since, w.command = true, false, momentOf(c.runner.clock), c.command
 	w.ended.Store(false)
 	return w
 }
 
 func (s *Session) block(c *Call) {
-	w := s.beginWait(c)
-	w.args.reset()
-	w.want, w.call.Args = c.Wanted.Want, w.args.keep(c.Args)
-	if w.timed = c.Wanted.Timeout > 0; w.timed {
+	w, size := s.beginWait(c), 0
+	for _, arg := range c.Args {
+		size += packed.Size(arg)
+	}
+	w.request = slices.Grow(w.request, size)
+	for _, arg := range c.Args {
+		w.request = packed.Append(w.request, arg)
+	}
+	if w.want, w.timed = c.Wanted.Want, c.Wanted.Timeout > 0; w.timed {
 		c.runner.stats.timedWaits.Add(1)
 	}
 	c.tx.Register(&w.Waiter, c.Wanted)
@@ -58,13 +102,13 @@ func (s *Session) block(c *Call) {
 // function ends the wait, with OK or an error.
 func (c *Call) Await() (done func(error)) {
 	s := c.session
-	w := s.beginWait(c)
-	w.external = true
+	s.beginWait(c).external = true
+	reply := &s.openAnswer().reply
 	return func(err error) {
 		if err != nil {
-			w.reply.Error(err.Error())
+			reply.Error(err.Error())
 		} else {
-			w.reply.OK()
+			reply.OK()
 		}
 		(*waitClient)(s).Wake(nil)
 	}
@@ -77,21 +121,21 @@ func (s *waitClient) Serve(tx *shard.Tx, key string) (done bool) {
 	if (*Session)(s).deposed() {
 		return false // it is about to be dismissed
 	}
-	w := &s.wait
-	if w.buffer == nil {
-		w.buffer = s.out.Pool.Get()
-		w.reply.Buf = w.buffer.B
-	}
+	a := (*Session)(s).openAnswer()
 	defer func() {
 		if fault := recover(); fault != nil {
-			s.service.logPanic(w.call.command, fault)
-			w.reply.Rewind(0)
-			w.reply.Error(string(errInternal))
+			s.service.logPanic(s.wait.command, fault)
+			a.reply.Rewind(0)
+			a.reply.Error(string(errInternal))
 			done = true
 		}
 	}()
-	w.call.Ready = key
-	return !waits(w.call.invoke(tx, s.service.settings.Current()))
+	a.call.Ready = key
+	if waits(a.call.invoke(tx, s.service.settings.Current())) {
+		(*Session)(s).dropAnswer()
+		return false
+	}
+	return true
 }
 
 func (s *waitClient) Wake(from *shard.Tx) {
@@ -104,14 +148,17 @@ func (s *waitClient) Wake(from *shard.Tx) {
 func (r *Runner) endWait(s *Session) {
 	w, out := &s.wait, &s.out
 	out.Open()
+	if s.hasInbox() {
+		s.takeMessages()
+	}
 	start, frame := out.Writer.Mark(), w.Frame
 	switch {
 	case w.external:
 		frame, s.closing = 0, s.closing || s.account.Load().Closed() // by its own ACL LOAD
 		fallthrough
 	case w.Outcome == shard.Served:
-		out.Writer.Buf = append(out.Writer.Buf, w.reply.Buf...)
-		out.NotePop(start, s.db, &w.call.Taken)
+		out.Writer.Buf = append(out.Writer.Buf, w.answer.reply.Buf...)
+		out.NotePop(start, s.db, &w.answer.call.Taken)
 	case w.Outcome == shard.TimedOut:
 		command.TimedOut(&out.Writer, w.want)
 	case s.dismissed.Load(), r.service.reign != nil && r.service.stopping.Load():
@@ -125,18 +172,24 @@ func (r *Runner) endWait(s *Session) {
 	}
 	out.Gate(start, frame, false)
 	if text := errorIn(out.Writer.Buf[start:]); text != "" {
-		r.stats.countFailure(w.call.command, text)
+		r.stats.countFailure(w.command, text)
 	}
 	if w.timed {
 		w.timed = false
 		r.stats.timedWaits.Add(-1)
 	}
-	if w.buffer != nil {
-		out.Pool.Put(w.buffer, w.reply.Buf)
+	if w.answer != nil {
+		s.dropAnswer()
 	}
-	w.active, w.buffer, w.reply.Buf, w.call.Args, w.call.Wanted = false, nil, nil, nil, shard.Wait{}
-	w.args.reset()
+	const worthKeeping = 512
+	if w.active, w.request = false, w.request[:0]; cap(w.request) > worthKeeping {
+		w.request = nil
+	}
+	if s.hasInbox() {
+		s.unfence()
+		s.endCaching()
+	}
 	if !w.external {
-		r.stats.waitTime.Observe(r.clock.Sub(w.since))
+		r.stats.waitTime.Observe(w.since.until(r.clock))
 	}
 }

@@ -37,8 +37,12 @@ func pop(c *command.Call, end list.End) error {
 		return err
 	case l.Takeable() && counted:
 		popMany(c, &l, end, count)
+		c.PoppedFrom(&l.Key, shard.KindList, end)
 	case l.Takeable():
-		c.Reply.Bulk(l.Pop(end).Data)
+		e := l.Pop(end)
+		c.Reply.Bulk(e.Data)
+		c.Taken.NoteAttempts(0, e.Attempts)
+		c.PoppedFrom(&l.Key, shard.KindList, end)
 	case counted:
 		c.Reply.NullArray()
 	default:

@@ -42,6 +42,9 @@ func zpop(c *command.Call, end list.End) error {
 		}
 		popScored(c, &z, end)
 	}
+	if count > 0 {
+		c.PoppedFrom(&z.Key, shard.KindSortedSet, end)
+	}
 	return nil
 }
 

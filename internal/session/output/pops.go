@@ -6,7 +6,7 @@ import (
 	"sluice/shard"
 )
 
-// A Pop marks the reply of a blocking pop until the socket has taken all of
+// A Pop marks the reply of a pop until the socket has taken all of
 // it. If the connection closes first, what was popped goes back. The reply
 // itself is the copy that makes this possible, so it costs next to nothing.
 type Pop struct {
@@ -31,12 +31,13 @@ func (o *Queue) Undelivered() []Pop { return o.pops }
 // ReplyTo returns the reply that p marks.
 func (o *Queue) ReplyTo(p Pop) []byte { return o.Writer.Buf[p.start:p.stop] }
 
-// Returnable returns how many of the unsent bytes precede the first reply whose
-// elements would go back if the connection closed now. ok is false if there is
-// no such reply.
+// Returnable returns how many of the unsent bytes precede the first reply of a
+// blocking pop. ok is false if there is no such reply.
 func (o *Queue) Returnable() (offset int, ok bool) {
-	if len(o.pops) == 0 {
-		return 0, false
+	for i := range o.pops {
+		if !o.pops[i].Plain {
+			return max(o.pops[i].start-o.sent, 0), true
+		}
 	}
-	return max(o.pops[0].start-o.sent, 0), true
+	return 0, false
 }
