@@ -85,6 +85,7 @@ type Settings struct {
 	PubSubOutputLimit      OutputLimit
 	Timeout                time.Duration // 0 never closes an idle client
 	TCPKeepAlive           time.Duration // 0 sends no probes
+	ScriptLocks            ScriptLocks
 	BusyReplyThreshold     time.Duration // 0 never answers BUSY
 	ShutdownTimeout        time.Duration
 
@@ -123,6 +124,15 @@ const (
 
 // String returns the policy as appendfsync spells it.
 func (f Fsync) String() string { return nameOf(fsyncPolicies, f) }
+
+// ScriptLocks says which shards a script holds.
+type ScriptLocks uint8
+
+// The choices of script-locks.
+const (
+	ScriptLocksAll  ScriptLocks = iota // every shard, so that it may use any key
+	ScriptLocksKeys                    // those of its KEYS
+)
 
 // DoubtPolicy says what becomes of pops that may not have been delivered.
 type DoubtPolicy uint8

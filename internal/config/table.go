@@ -47,6 +47,7 @@ const (
 var (
 	fsyncPolicies = []choice[Fsync]{{"everysec", FsyncEverySec}, {"always", FsyncAlways}, {"no", FsyncNo}}
 	doubtPolicies = []choice[DoubtPolicy]{{"drop", DropPops}, {"return", ReturnPops}}
+	scriptLocks   = []choice[ScriptLocks]{{"all", ScriptLocksAll}, {"keys", ScriptLocksKeys}}
 	tlsAuthModes  = []choice[TLSAuth]{{"no", TLSAuthNo}, {"yes", TLSAuthYes}, {"optional", TLSAuthOptional}}
 	logLevels     = []choice[slog.Level]{
 		{"debug", slog.LevelDebug}, {"verbose", LevelVerbose}, {"notice", slog.LevelInfo}, {"warning", slog.LevelWarn},
@@ -252,6 +253,10 @@ var sections = []section{
 		name: "busy-reply-threshold", alias: "lua-time-limit", initial: "5000", change: live,
 		doc:   "How long a script may run before it counts as busy; 0 is no limit.",
 		value: duration(time.Millisecond, 0, maxInt64, func(s *Settings) *time.Duration { return &s.BusyReplyThreshold }),
+	}, {
+		name: "script-locks", initial: "all", change: live,
+		doc:   "With `keys`, a script holds only the shards of its KEYS, and may use only keys that share a hash tag with one of them.",
+		value: enum(scriptLocks, func(s *Settings) *ScriptLocks { return &s.ScriptLocks }),
 	}, {
 		name: "shutdown-timeout", initial: "10", change: live,
 		doc:   "How long a shutdown waits for clients to take their pending replies.",

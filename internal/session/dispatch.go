@@ -43,7 +43,7 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 		return false
 	}
 
-	touchesShards := r.collectNames(s, cmd, args) || flags.Has(command.Global|command.Long|command.Channels)
+	touchesShards := r.collectNames(s, cmd, args) || flags.Has(holdsMore)
 	if touchesShards {
 		status := r.hold(flags)
 		if cmd == r.service.table.exec {
@@ -104,7 +104,7 @@ func (r *Runner) admit(s *Session, cmd *Command, flags command.Flags, args [][]b
 	case s.subscriptions() > 0 && !s.out.Writer.RESP3 && !cmd.Flags.Has(command.WhileSubscribed):
 		return command.Errorf("ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET "+
 			"are allowed in this context", cmd.Name)
-	case r.service.scripts.busy.Load() && !cmd.Flags.Has(command.WhileBusy):
+	case r.service.scripts.stalled.Load() && !cmd.Flags.Has(command.WhileBusy):
 		return ErrBusy
 	}
 	return nil
@@ -167,10 +167,13 @@ func (r *Runner) addNames(db int, cmd *Command, args [][]byte) {
 	cmd.Keys.Each(args, func(key []byte) { r.names = append(r.names, shard.Name{DB: db, Key: key}) })
 }
 
+// holdsMore are the flags of commands that need more than the shards of their keys.
+const holdsMore = command.Global | command.Long | command.Channels | command.Scripting
+
 // hold takes the shards for r.names and for what the flags say.
 func (r *Runner) hold(flags command.Flags) shard.Status {
 	switch {
-	case !flags.Has(command.Global | command.Long | command.Channels):
+	case !flags.Has(holdsMore):
 		return r.tx.Hold(r.names, 0)
 	case flags.Has(command.Scripting):
 		return r.holdForScript(flags)
@@ -180,15 +183,6 @@ func (r *Runner) hold(flags command.Flags) shard.Status {
 		return r.tx.Hold(nil, r.service.engine.All())
 	}
 	return r.tx.Hold(r.names, hubShard)
-}
-
-func (r *Runner) holdForScript(command.Flags) shard.Status {
-	r.tx.Release() // whoever was served so far should not wait for the script
-	status := r.tx.HoldLong(nil, r.service.engine.All())
-	if status == shard.Held {
-		r.tx.Detach() // so that other replies can leave even if the script never ends
-	}
-	return status
 }
 
 const (

@@ -49,8 +49,10 @@ type Runner struct {
 	names    []shard.Name
 	call     Call
 	request  acl.Request
-	batch    *batch    // nil until first needed
-	messages []message // published by the current unit of work
+	lua      *interpreter // nil until first needed
+	confined bool         // the current unit's scripts have only the shards of their keys
+	batch    *batch       // nil until first needed
+	messages []message    // published by the current unit of work
 }
 
 // NewRunner returns a runner for the goroutine that owns tx.

@@ -2,9 +2,6 @@ package session
 
 import (
 	"cmp"
-	"math"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"sluice/internal/command"
@@ -13,9 +10,9 @@ import (
 	"sluice/proto"
 )
 
-// A script may touch any key, so it holds every shard. The same holds order the
-// changes to the cache. It runs off the event loops, which must stay free to say BUSY.
-const evaluating = command.NoScript | command.Long | command.Scripting
+// Scripts run off the event loops, which must stay free to say BUSY. See
+// scriptlocks.go for what they hold.
+const evaluating = command.NoScript | command.Scripting
 
 var scriptCommands = []Spec{
 	{Name: "eval", Arity: -3, Flags: evaluating | command.Compiles, Keys: command.CountedKeys(2), Run: func(c *Call) error { return eval(c, false) }},
@@ -27,109 +24,6 @@ var scriptCommands = []Spec{
 	{Name: "script|exists", Arity: -3, Flags: command.NoScript | command.Global, Run: scriptExists},
 	{Name: "script|flush", Arity: -2, Flags: command.NoScript | command.Global, Run: scriptFlush},
 	{Name: "script|kill", Arity: 2, Flags: command.NoScript | command.Global | command.WhileBusy, Run: scriptKill},
-}
-
-// scripts is the interpreter and the state of the running script.
-type scripts struct {
-	service  *Service
-	cache    script.Cache
-	runner   *script.Runner
-	host     scriptHost
-	watchdog *time.Timer
-
-	// busy says that the running script is past busy-reply-threshold, and that
-	// the shards are stalled. It is written under mu.
-	busy atomic.Bool
-
-	mu      sync.Mutex
-	running bool
-	busyAt  time.Time
-	wrote   bool // the script can no longer be killed
-	killed  bool
-}
-
-func (s *scripts) init(server *Service) {
-	s.service, s.runner = server, script.NewRunner(server.logger)
-	s.watchdog = time.AfterFunc(math.MaxInt64, s.becomeBusy)
-	s.watchdog.Stop()
-}
-
-func (s *scripts) begin(threshold time.Duration) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.running, s.wrote, s.killed = true, false, false
-	if threshold > 0 {
-		s.busyAt = time.Now().Add(threshold)
-		s.watchdog.Reset(threshold)
-	}
-}
-
-func (s *scripts) becomeBusy() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.running && !s.busy.Load() && !time.Now().Before(s.busyAt) { // the timer may be an earlier script's
-		s.service.logger.Warn("a script is past busy-reply-threshold; SCRIPT KILL ends it unless it has written")
-		s.busy.Store(true)
-		s.service.engine.Stall(s.service.engine.All())
-	}
-}
-
-func (s *scripts) end() {
-	s.watchdog.Stop()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.running = false
-	s.runner.ClearInterrupt()
-	if s.busy.Load() {
-		s.service.engine.Unstall(s.service.engine.All())
-		s.busy.Store(false)
-	}
-}
-
-// mayWrite is asked before a script's first write, which a kill must not follow.
-func (s *scripts) mayWrite() bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.wrote = !s.killed
-	return s.wrote
-}
-
-func (s *scripts) kill() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	switch {
-	case !s.busy.Load():
-		return command.Error("NOTBUSY No scripts in execution right now.")
-	case s.wrote:
-		return command.Error("UNKILLABLE Sorry the script already executed write commands against the dataset. " +
-			"You can either wait the script termination or kill the server in a hard way using the SHUTDOWN NOSAVE command.")
-	}
-	s.killed = true
-	s.runner.Interrupt()
-	return nil
-}
-
-// endWithin ends the scripts that keep [Server.Stopping] from the shards, until
-// held is closed.
-func (s *scripts) endWithin(grace time.Duration, held <-chan struct{}) (whole bool) {
-	whole = true
-	for deadline := time.Now().Add(grace); ; {
-		select {
-		case <-held:
-			return whole
-		case <-time.After(time.Millisecond):
-		}
-		s.mu.Lock()
-		if s.running && (s.busy.Load() || time.Now().After(deadline)) {
-			if s.wrote && s.service.log != nil {
-				s.service.log.Seal()
-				whole = false
-			}
-			s.killed = true
-			s.runner.Interrupt()
-		}
-		s.mu.Unlock()
-	}
 }
 
 const errNoScript command.Error = "NOSCRIPT No matching script. Please use EVAL."
@@ -177,8 +71,8 @@ func countKeys(c *Call) (int, error) {
 }
 
 func runScript(c *Call, code *script.Script, keys int, readOnly bool) error {
-	s := &c.Service().scripts
-	h, declared := &s.host, code.Flags()
+	in := c.runner.interpreter()
+	h, declared := &in.host, code.Flags()
 	h.outer, h.wrote, h.lastError = c, false, ""
 	h.readOnly, h.outOfMemory = readOnly || declared.NoWrites, !declared.AllowOOM && c.runner.outOfMemory()
 	if declared.Shebang && !declared.NoWrites {
@@ -191,11 +85,13 @@ func runScript(c *Call, code *script.Script, keys int, readOnly bool) error {
 	}
 
 	db := c.session.db // SELECT lasts as long as the script
-	s.begin(c.Settings.BusyReplyThreshold)
-	defer s.end()
+	in.begin(c.tx.Held(), c.Settings.BusyReplyThreshold)
+	defer in.end()
+	h.confinement.begin(c.runner.confined, c.Args[3:3+keys])
+	defer h.confinement.end()
 	start := c.Reply.Mark()
-	s.runner.MaxMemory = int(c.Settings.MaxMemoryScript)
-	s.runner.Run(code, c.Args[3:3+keys], c.Args[3+keys:], h, c.Reply)
+	in.lua.MaxMemory = int(c.Settings.MaxMemoryScript)
+	in.lua.Run(code, c.Args[3:3+keys], c.Args[3+keys:], h, c.Reply)
 	c.runner.stats.countScriptReply(c.command, c.Reply.Buf[start:], h.lastError)
 	c.session.db, h.outer, h.call = db, nil, Call{}
 	if cap(h.reply.Buf) > output.MaxPooled {
@@ -207,6 +103,7 @@ func runScript(c *Call, code *script.Script, keys int, readOnly bool) error {
 // scriptHost runs the commands of the running script.
 type scriptHost struct {
 	outer       *Call
+	confinement confinement
 	readOnly    bool
 	outOfMemory bool // when the script began
 	wrote       bool
@@ -242,6 +139,11 @@ func (h *scriptHost) admit(args [][]byte) (*Command, error) {
 		return cmd, command.Error("ERR Wrong number of args calling Redis command from script")
 	case cmd.Flags.Has(command.NoScript):
 		return cmd, command.Error("ERR This Redis command is not allowed from script")
+	}
+	if err := h.confinement.check(cmd, args); err != nil {
+		return cmd, err
+	}
+	switch {
 	case h.readOnly && (cmd.Flags.Has(command.Write) || cmd == server.table.publish):
 		return cmd, command.Error("ERR Write commands are not allowed from read-only scripts.")
 	case !cmd.Flags.Has(command.Write) || h.wrote: // a script that has begun to write must be able to finish
@@ -252,7 +154,7 @@ func (h *scriptHost) admit(args [][]byte) (*Command, error) {
 		return cmd, ErrReadOnly
 	case h.outOfMemory && cmd.Flags.Has(command.Grows):
 		return cmd, errOOM
-	case !server.scripts.mayWrite():
+	case !h.outer.runner.lua.mayWrite():
 		return cmd, command.Error("ERR Script killed by user with SCRIPT KILL...")
 	}
 	h.wrote = true

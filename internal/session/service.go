@@ -70,7 +70,6 @@ func NewService(o Options) *Service {
 		s.follow(next)
 		return nil
 	})
-	s.scripts.init(s)
 	for range o.Engine.Workers() {
 		s.shardRunners = append(s.shardRunners, s.NewRunner(nil))
 	}
@@ -118,7 +117,7 @@ func (s *Service) Stopping(grace time.Duration) (whole bool) {
 }
 
 // Busy reports whether a script is past busy-reply-threshold.
-func (s *Service) Busy() bool { return s.scripts.busy.Load() }
+func (s *Service) Busy() bool { return s.scripts.busy.Load() > 0 }
 
 // errLog is the reply to a write that the log cannot take.
 func (s *Service) errLog() error {

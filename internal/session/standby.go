@@ -116,11 +116,4 @@ func (s *Service) Follows() bool { return s.reign != nil && s.reign() == 0 || s.
 
 // InterruptScript ends any running script, even one that has written. It is for a
 // node that has lost the lead, and will throw the script's effects away.
-func (s *Service) InterruptScript() {
-	s.scripts.mu.Lock()
-	defer s.scripts.mu.Unlock()
-	if s.scripts.running {
-		s.scripts.killed = true
-		s.scripts.runner.Interrupt()
-	}
-}
+func (s *Service) InterruptScript() { s.scripts.eachRunning((*interpreter).interrupt) }

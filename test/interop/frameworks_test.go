@@ -35,3 +35,11 @@ func TestJobFrameworksRunUnmodified(t *testing.T) {
 	}
 	wg.Wait()
 }
+
+// With a braced prefix, every key that BullMQ's scripts use shares a hash tag.
+func TestBullMQRunsWithScriptsConfinedToTheirKeys(t *testing.T) {
+	srv := harness.Spawn(t, durableAndSharded.Args("--script-locks", "keys")...)
+	if output := run(t, command(t, "node", "frameworks/bullmq_smoke.mjs", srv.Port(), "{bull}")); !strings.Contains(output, "PASS bullmq:") {
+		t.Fatal(output)
+	}
+}

@@ -11,16 +11,16 @@ import (
 
 // Commands are the family's rows.
 //
-// Commands that carry a value from one key to another hold every shard, so that
-// the log can record them by name and not by content.
+// Commands that reach into another database hold every shard, because their rows
+// cannot name a key there.
 var Commands = []command.Spec{
 	{Name: "del", Arity: -2, Flags: command.Write, Keys: command.AllKeys, Run: del},
 	{Name: "unlink", Arity: -2, Flags: command.Write, Keys: command.AllKeys, Run: del},
 	{Name: "exists", Arity: -2, Flags: command.Read | command.Fast, Keys: command.AllKeys, Run: exists},
 	{Name: "touch", Arity: -2, Flags: command.Read | command.Fast, Keys: command.AllKeys, Run: exists},
 	{Name: "type", Arity: 2, Flags: command.Read | command.Fast, Keys: command.OneKey, Run: keyType},
-	{Name: "rename", Arity: 3, Flags: command.Write | command.Global, Keys: command.TwoKeys, Run: func(c *command.Call) error { return rename(c, true) }},
-	{Name: "renamenx", Arity: 3, Flags: command.Write | command.Global, Keys: command.TwoKeys, Run: func(c *command.Call) error { return rename(c, false) }},
+	{Name: "rename", Arity: 3, Flags: command.Write, Keys: command.TwoKeys, Run: func(c *command.Call) error { return rename(c, true) }},
+	{Name: "renamenx", Arity: 3, Flags: command.Write, Keys: command.TwoKeys, Run: func(c *command.Call) error { return rename(c, false) }},
 	{Name: "copy", Arity: -3, Flags: command.Write | command.Grows | command.Global, Keys: command.TwoKeys, Run: copyKey},
 	{Name: "move", Arity: 3, Flags: command.Write | command.Global, Keys: command.OneKey, Run: moveKey},
 	{Name: "keys", Arity: 2, Flags: command.Read | command.Long, Run: listKeys},
