@@ -113,15 +113,26 @@ func (c *contender) awaitLeader() error {
 			}
 			if info["role"] == "master" {
 				c.term, _ = strconv.Atoi(info["raft_term"])
-				if _, err := c.Conn.Do("SET", "probe", "1"); err != nil {
-					return false, err
-				}
-				followers, err := c.Conn.Int("WAIT", strconv.Itoa(groupSize-1), "100")
-				return followers == groupSize-1, err
+				return isReplicated(c.Port), nil
 			}
 		}
 		return false, nil
 	})
+}
+
+// isReplicated has a connection of its own, since a node closes those that have
+// used its data when it stops leading.
+func isReplicated(port int) bool {
+	conn, err := load.Dial(port)
+	if err != nil {
+		return false
+	}
+	defer conn.Close()
+	if _, err := conn.Do("SET", "probe", "1"); err != nil {
+		return false
+	}
+	followers, _ := conn.Int("WAIT", strconv.Itoa(groupSize-1), "100") // 0 after an error
+	return followers == groupSize-1
 }
 
 func countElections(c *contender) error {

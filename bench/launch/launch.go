@@ -127,6 +127,10 @@ func (s *Process) answers() (bool, error) {
 	if errors.Is(err, load.ErrReply) && strings.Contains(err.Error(), "LOADING") {
 		return false, nil
 	}
+	if errors.Is(err, load.ErrReply) && strings.Contains(err.Error(), "READONLY") { // a group's follower, which then closes
+		_ = s.Conn.Close()
+		s.Conn, err = load.Dial(s.Port)
+	}
 	return err == nil, err
 }
 
