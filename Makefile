@@ -4,6 +4,7 @@ VERSION   ?= $(shell sed -n 's/^var Version = "\(.*\)"/\1/p' internal/version/ve
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
 DIST      ?= dist
 FUZZTIME  ?= 10s
+FAILOVERS ?= 100
 SEEDS     ?= 5000
 
 GOLANGCI_LINT ?= go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
@@ -11,10 +12,18 @@ RELEASE_BUILD  = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X sluice/inte
 FRAMEWORKS    := test/interop/frameworks
 CONSOLE       := internal/console
 
-.PHONY: build test race interop lint fuzz simulate simulate-traps dist
+.PHONY: build group failovers test race interop lint fuzz simulate simulate-traps dist
 
 build:
 	$(RELEASE_BUILD) -o bin/sluice ./cmd/sluice
+
+# Three nodes, for clients on ports 7001 to 7003, until Ctrl-C.
+group: build
+	@mkdir -p sluice-group; trap 'kill $$nodes 2>/dev/null; wait' INT TERM; n=0; for node in a b c; do \
+		n=$$((n + 1)); \
+		bin/sluice --port 700$$n --dir sluice-group/$$node --pidfile sluice-group/700$$n.pid --raft-node $$node \
+			--raft-members a=127.0.0.1:7101,b=127.0.0.1:7102,c=127.0.0.1:7103 & nodes="$$nodes $$!"; \
+	done; wait
 
 # Compiling is most of a first run. With the profile in cmd/sluice every package
 # would be compiled twice, and the example's client library alone takes a minute.
@@ -27,6 +36,9 @@ test:
 
 race:
 	tested=$(TESTED) && $(GO_TEST) -race -timeout 30m $$tested
+
+failovers:
+	$(GO_TEST) -v -count=1 -timeout 60m ./test/group -run AcrossFailOvers -failovers $(FAILOVERS)
 
 # The results depend on programs that Go's test cache knows nothing about.
 interop: $(FRAMEWORKS)/node_modules
