@@ -5,7 +5,7 @@
 
 PEER     ?= redis-server
 WORKLOAD ?= pushpop-16
-PGO_ROWS := pushpop-1 pushpop-16 pushpop-128 handoff-3 handoff-move shards8-pushpop-128 crowd setget-16 jobs bullmq
+PGO_ROWS := pushpop-1 pushpop-16 pushpop-128 handoff-3 handoff-move shards8-pushpop-128 crowd setget-16 jobs bullmq script-job-16 script-tables-16
 
 .PHONY: bench profile pgo
 

@@ -1,7 +1,6 @@
 package durability
 
 import (
-	"flag"
 	"os"
 	"testing"
 
@@ -12,14 +11,12 @@ import (
 // fail, it is the change that is wrong.
 const version1 = "testdata/v1"
 
-var rewriteVersion1 = flag.Bool("rewrite-v1", false, "replace "+version1+" with what this build writes")
-
 const (
 	year3000  = "32503680000000"
 	millennia = "90000000000000"
 )
 
-// writeEveryRecord makes, in keys that start with p, a record of every op.
+// writeEveryRecord makes, in keys that start with p, a record of every op of version 1.
 func writeEveryRecord(t *testing.T, c *harness.Client, p string) {
 	run(t, c,
 		"SELECT 2", "SET flushed v", "FLUSHDB", "SELECT 0",
@@ -44,36 +41,28 @@ func writeEveryRecord(t *testing.T, c *harness.Client, p string) {
 	run(t, c, "MSET "+p+"retried "+lease()+" "+p+"doomed "+lease("MAXATTEMPTS", "1", "DEAD", p+"dead"))
 }
 
-func writeVersion1(t *testing.T) {
-	if err := os.RemoveAll(version1); err != nil {
+func openCopyOf(t *testing.T, fixture string) *harness.Client {
+	dir := t.TempDir()
+	if err := os.CopyFS(dir, os.DirFS(fixture)); err != nil {
 		t.Fatal(err)
 	}
-	srv := harness.Start(t, "--appendonly", "yes", "--dir", version1, "--shards", "4")
-	c := srv.Dial(t)
-	writeEveryRecord(t, c, "snapshot:")
-	run(t, c, "SAVE")
-	writeEveryRecord(t, c, "log:")
-	writeFile(t, []byte(describe(c)), version1+".txt")
-	stop(t, srv)
+	return harness.Start(t, "--appendonly", "yes", "--dir", dir, "--shards", "3").Dial(t)
 }
 
 func TestFolderOfVersion1OpensWhole(t *testing.T) {
-	if *rewriteVersion1 {
-		writeVersion1(t)
-	}
-	dir := t.TempDir()
-	if err := os.CopyFS(dir, os.DirFS(version1)); err != nil {
-		t.Fatal(err)
-	}
-	c := harness.Start(t, "--appendonly", "yes", "--dir", dir, "--shards", "3").Dial(t)
+	c := openCopyOf(t, version1)
 	if got, want := describe(c), string(readFile(t, version1+".txt")); got != want {
 		t.Fatalf("got\n%swant\n%s", got, want)
 	}
 	c.Check("+OK", "SELECT", 2)
 	c.Check(":0", "DBSIZE")
 	c.Check("+OK", "SELECT", 0)
+	checkLeases(t, c)
+}
 
-	// The leases have kept their ids, their attempts and their dead-letter list.
+// checkLeases sees that the leases have kept their ids, their attempts and their
+// dead-letter list.
+func checkLeases(t *testing.T, c *harness.Client) {
 	for _, p := range []string{"snapshot:", "log:"} {
 		c.Check(":1", "Q.NACK", p+"work", c.Do("GET", p+"doomed").Text)
 		c.Check(`["doomed"]`, "LRANGE", p+"dead", 0, -1)
