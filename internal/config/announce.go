@@ -21,7 +21,7 @@ type Sentinel struct {
 var sentinelSection = section{"Clients of a group", []setting{{
 	name: "sentinel-name", initial: "mymaster",
 	doc:   "The name by which Sentinel clients ask for the leader.",
-	value: word("name", func(s *Settings) *string { return &s.SentinelName }),
+	value: word("name", 1, func(s *Settings) *string { return &s.SentinelName }),
 }, {
 	name: "sentinel-pass", change: live,
 	doc:   "Password that lets a client ask who leads, and nothing else. Without it, asking needs none, even with `requirepass`.",
@@ -29,7 +29,7 @@ var sentinelSection = section{"Clients of a group", []setting{{
 }, {
 	name: "announce-host", derived: "the address bound, or this node's host in raft-members",
 	doc:   "Host name or address that clients are given for this node.",
-	value: word("host", func(s *Settings) *string { return &s.AnnounceHost }),
+	value: word("host", 0, func(s *Settings) *string { return &s.AnnounceHost }),
 }, {
 	name: "announce-port", initial: "0",
 	doc:   "Port that clients are given for this node; 0 is `port`, or else `tls-port`.",
@@ -37,11 +37,11 @@ var sentinelSection = section{"Clients of a group", []setting{{
 }}}
 
 // word is text that can stand between spaces, as it does in +switch-master.
-func word(syntax string, field func(*Settings) *string) value {
+func word(syntax string, shortest int, field func(*Settings) *string) value {
 	v := text(syntax, field)
 	parse := v.parse
 	v.parse = func(s *Settings, words []string) error {
-		if words[0] == "" || strings.ContainsFunc(words[0], func(r rune) bool { return r <= ' ' || r > '~' || r == ',' }) {
+		if len(words[0]) < shortest || strings.ContainsFunc(words[0], func(r rune) bool { return r <= ' ' || r > '~' || r == ',' }) {
 			return errors.New("want printable ASCII, with no space or comma")
 		}
 		return parse(s, words)
