@@ -79,7 +79,7 @@ func TestTheDefaultsAreLocalAndDurable(t *testing.T) {
 		ClientQueryBufferLimit: 1 << 30, MultiMaxBytes: 512 << 20, QueueIDWindow: 5 * time.Minute,
 		PubSubOutputLimit: OutputLimit{32 << 20, 8 << 20, time.Minute},
 		TCPKeepAlive:      300 * time.Second, BusyReplyThreshold: 5 * time.Second, ShutdownTimeout: 10 * time.Second,
-		SlowlogSlowerThan: 10 * time.Millisecond, SlowlogMaxLen: 128, ACLLogMaxLen: 128,
+		SlowlogSlowerThan: 10 * time.Millisecond, SlowlogMaxLen: 128, ACLLogMaxLen: 128, TrackingMaxKeys: 1_000_000,
 		RaftSettings: RaftSettings{RaftElectionTimeout: 600 * time.Millisecond},
 		Sentinel:     Sentinel{SentinelName: "mymaster"},
 		Migration:    Migration{DBFilename: "dump.rdb", AppendFilename: "appendonly.aof", AppendDirname: "appendonlydir", ReplTimeout: time.Minute},

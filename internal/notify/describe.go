@@ -70,6 +70,7 @@ var rules = map[string]rule{
 	"zrangestore":      {as: "zrangestore"},
 
 	"xgroup|create": {as: "xgroup-create"},
+	"xclaim":        {hides: []shard.Event{"xgroup-setid"}}, // of its option LASTID
 }
 
 func zaddEvent(args [][]byte) shard.Event {
