@@ -27,7 +27,8 @@ type Mirror struct {
 func (s *Service) NewMirror() *Mirror {
 	m := &Mirror{runner: s.NewRunner(s.engine.NewMirror()), original: NewTable()}
 	m.session.service, m.session.authenticated = s, true
-	m.session.account.Store(acl.NewRegistry([]*acl.User{s.users.Rules().DefaultUser("")}).Default()) // who may do anything, whatever the users here may
+	unrestricted := s.users.Rules().DefaultUser("")
+	m.session.account.Store(acl.NewRegistry([]*acl.User{unrestricted}).Default())
 	m.runner.call.bind(&m.session, m.runner, &m.reply, command.Nested)
 	return m
 }
@@ -81,6 +82,9 @@ func (m *Mirror) Run(args [][]byte) (err error) {
 		limitless.MaxMemory, limitless.BusyReplyThreshold, limitless.ProtoMaxBulkLen = 0, 0, config.MaxBulkLen
 		m.settings = settings
 		r.adopt(&limitless)
+	}
+	if c.command.Flags.Has(command.Compiles) { // before Redis 7, scripts were passed on as they were
+		m.session.compiled = r.compile(sourceIn(queued{c.command, args}))
 	}
 	c.Args, m.reply.Buf = args, m.reply.Buf[:0]
 	r.stats.commands[c.command.id].calls.Add(1)
