@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"sluice/internal/journal/faultfs"
 	"sluice/test/harness"
@@ -26,6 +27,7 @@ func beginExport(t *testing.T, srv *harness.Server) *harness.Client {
 // that reads the file.
 func awaitExport(t *testing.T, c *harness.Client) (finish func() string) {
 	t.Helper()
+	must(t, c.Conn.SetReadDeadline(time.Now().Add(harness.Patience)))
 	in := bufio.NewReader(c.Conn)
 	line, err := in.ReadString('\n')
 	mark, ok := strings.CutPrefix(strings.TrimSpace(line), "$EOF:")
