@@ -92,7 +92,7 @@ func (a *Applier) follow() (more bool, err error) {
 		n.Host.Changed()
 	}
 	if len(entries) == 0 && n.mayReign(applied) {
-		a.reign = &reign{term: n.hard.Term, sequence: n.committed.Sequence}
+		a.reign = &reign{term: n.hard.Term, sequence: n.piecesCommitted()}
 		n.reign = a.reign
 	}
 	n.mu.Unlock()

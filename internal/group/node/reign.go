@@ -55,6 +55,14 @@ func (f *Frame) logged() bool { return len(f.Records) > 0 || f.mark }
 // ready reports whether this node leads, and knows all that is committed.
 func (n *Node) ready() bool { return n.role == raft.StateLeader && n.committed.Term == n.hard.Term }
 
+// piecesCommitted counts those of the present term.
+func (n *Node) piecesCommitted() uint64 {
+	if n.committed.Term != n.hard.Term {
+		return 0
+	}
+	return n.committed.Sequence
+}
+
 // mayReign reports whether keys that have reached an index may start to serve.
 func (n *Node) mayReign(applied uint64) bool {
 	return n.ready() && applied == n.last && n.committed.Roster.Formed && n.handOver == nil
@@ -135,7 +143,7 @@ func (n *Node) settle() {
 	if r == nil {
 		return
 	}
-	sequence := n.committed.Sequence
+	sequence := n.piecesCommitted()
 	r.uncommitted = r.uncommitted[len(r.uncommitted)-int(r.sequence-sequence):]
 	// A commit confirms the reads before it, as it too took a majority in this term.
 	settled := 0
