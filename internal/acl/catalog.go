@@ -96,5 +96,5 @@ var redisOnly = strings.Fields(`asking bitop client|no-touch cluster command|get
 	failover fcall fcall_ro function geoadd geodist geohash geopos georadius georadius_ro georadiusbymember
 	georadiusbymember_ro geosearch geosearchstore latency|doctor latency|graph latency|reset lcs lolwut
 	memory|malloc-stats memory|purge migrate module pfadd pfcount pfdebug pfmerge pfselftest psync
-	pubsub|shardchannels pubsub|shardnumsub readonly readwrite replconf restore-asking role script|debug spublish
+	pubsub|shardchannels pubsub|shardnumsub readonly readwrite replconf script|debug spublish
 	ssubscribe sunsubscribe sync waitaof`)

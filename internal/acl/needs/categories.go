@@ -21,13 +21,15 @@ var flagCategories = map[command.Flags]acl.Categories{
 type correction struct{ add, remove acl.Categories }
 
 var corrections = byName(map[string]correction{
-	`command command|count command|docs command|getkeys command|help command|info command|list`: {add: acl.Connection},
+	`command command|count command|docs command|getkeys command|help command|info command|list wait
+	group|status sentinel|ckquorum sentinel|get-master-addr-by-name sentinel|master sentinel|masters sentinel|myid
+	sentinel|replicas sentinel|sentinels sentinel|slaves`: {add: acl.Connection},
 	`sort sort_ro`: {add: acl.List | acl.Set | acl.SortedSet, remove: acl.Keyspace},
 	`xadd unlink renamenx move swapdb publish`: {add: acl.Fast},
 	`blpop brpop lmove blmove rpoplpush brpoplpush set setex psetex mset msetnx hrandfield srandmember zrandmember
-	client|id client|getname client|setname`: {remove: acl.Fast},
+	client|id client|getname client|setname client|caching client|getredir`: {remove: acl.Fast},
 	`info restore restore-asking`:          {add: acl.Dangerous},
-	`lastsave`:                             {add: acl.Admin | acl.Dangerous},
+	`lastsave role`:                        {add: acl.Admin | acl.Dangerous},
 	`memory|usage memory|help pubsub|help`: {remove: acl.Keyspace | acl.PubSub},
 })
 
