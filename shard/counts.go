@@ -2,7 +2,8 @@ package shard
 
 import (
 	"hash/maphash"
-	"math"
+	"math/bits"
+	"strings"
 )
 
 // Counts say what has passed through a name in this run, since its database was
@@ -24,35 +25,36 @@ func (c *Counts) add(other Counts) {
 	c.Dead += other.Dead
 }
 
-// A flow is the latest of a name's pushes and takes. Every entry has one, so it
-// is small, and overflows into the name's queueing.
+// A flow is the low bits of a name's pushes and takes. Every entry has one, so it
+// is small. What overflows goes to the archive, and not to extras, which would
+// slow every command on the busiest queues.
 type flow struct{ pushed, taken uint16 }
+
+const flowLimit = 1 << 16
 
 // countPushed and countTaken are called while the name is not vacant.
 func (k *Key) countPushed(n int) {
-	if k.tx.replaying {
-		return
-	}
-	if f := &k.entry.flow; n <= math.MaxUint16-int(f.pushed) {
-		f.pushed += uint16(n)
-	} else {
+	if n += int(k.entry.flow.pushed); n >= flowLimit {
 		k.carry(n, 0)
 	}
+	k.entry.flow.pushed = uint16(n)
 }
 
 func (k *Key) countTaken() {
-	if f := &k.entry.flow; f.taken < math.MaxUint16 {
-		f.taken++
-	} else {
-		k.carry(0, 1)
+	if k.entry.flow.taken++; k.entry.flow.taken == 0 {
+		k.carry(0, flowLimit)
 	}
 }
 
-// carry empties the flow, and counts some more.
+// carry keeps the high bits of two sums.
 func (k *Key) carry(pushed, taken int) {
-	f := k.entry.flow
-	k.openQueueing().counts.add(Counts{Pushed: uint64(pushed + int(f.pushed)), Taken: uint64(taken + int(f.taken))})
-	k.entry.flow = flow{}
+	a := &k.shard.dbs[k.db].archive
+	if a.carried == nil {
+		a.carried = map[string]Counts{}
+	}
+	c := a.carried[k.entry.Key()]
+	c.add(Counts{Pushed: uint64(pushed &^ (flowLimit - 1)), Taken: uint64(taken &^ (flowLimit - 1))})
+	a.carried[strings.Clone(k.entry.Key())] = c
 }
 
 // countUnacked counts the end of a lease that was not acknowledged.
@@ -80,13 +82,14 @@ func (e *entry) resetCounts() {
 
 // Counts returns the name's counts.
 func (k *Key) Counts() (c Counts) {
-	var tag uint64
+	a := &k.shard.db(k.db).archive
 	if k.entry == nil {
-		tag = maphash.Bytes(archiveSeed, k.name)
-	} else if tag = maphash.String(archiveSeed, k.entry.Key()); k.entry.place != evicted {
-		c = k.entry.counts()
+		return a.get(maphash.Bytes(archiveSeed, k.name))
 	}
-	c.add(k.shard.db(k.db).archive.get(tag))
+	if c = a.get(maphash.String(archiveSeed, k.entry.Key())); k.entry.place != evicted {
+		c.add(k.entry.counts())
+		c.add(a.carried[k.entry.Key()])
+	}
 	return c
 }
 
@@ -107,8 +110,13 @@ func (tx *Tx) Emptied(visit func(db int, name string, k *Key)) {
 
 // archiveCounts saves the counts of an entry that is being evicted.
 func (s *shard) archiveCounts(db int, e *entry) {
-	if c := e.counts(); c != (Counts{}) {
-		s.dbs[db].archive.add(archived{maphash.String(archiveSeed, e.Key()), c}, archivedNames/len(s.engine.shards))
+	a, c := &s.dbs[db].archive, e.counts()
+	if len(a.carried) > 0 {
+		c.add(a.carried[e.Key()])
+		delete(a.carried, e.Key())
+	}
+	if c != (Counts{}) {
+		a.add(maphash.String(archiveSeed, e.Key()), &c, len(s.engine.shards))
 	}
 }
 
@@ -124,63 +132,77 @@ var archiveSeed = maphash.MakeSeed()
 // name. When it may grow no more it forgets those that saw the fewest elements,
 // so that a flood of one-off reply lists does not push out the real queues.
 type archive struct {
-	buckets [][archiveWays]archived // none, or a power of two
+	// A look-up reads one bucket, which is one cache line. The counts of a mark
+	// are at the same place in counts.
+	buckets [][archiveWays]mark // none, or a power of two
+	counts  [][archiveWays]Counts
+
+	carried map[string]Counts // what the flows of present entries have overflowed
 }
 
-type archived struct {
-	tag uint64
-	Counts
+// A mark is a name's hash, with the bit length of the sum of its counts in place of
+// the top byte. So the lightest mark is the lowest, and a free one is 0.
+type mark uint64
+
+const hashBits = 56
+
+func (m mark) isFor(hash uint64) bool { return m != 0 && (uint64(m)^hash)<<(64-hashBits) == 0 }
+
+func markOf(hash uint64, c *Counts) mark {
+	weight := bits.Len64(c.Pushed + c.Taken + c.Acked + c.Returned + c.Dead)
+	return mark(uint64(weight)<<hashBits | hash&(1<<hashBits-1))
 }
 
-func (a *archived) weight() uint64 { return a.Pushed + a.Taken + a.Acked + a.Returned + a.Dead }
-
-// place returns the record with a tag, or else the lightest one of its bucket.
-func (a *archive) place(tag uint64) *archived {
-	bucket := &a.buckets[tag&uint64(len(a.buckets)-1)]
-	lightest, least := 0, uint64(math.MaxUint64)
-	for i := range bucket {
-		if bucket[i].tag == tag {
-			return &bucket[i]
+// place returns the record for a hash, or else the lightest one of its bucket.
+func (a *archive) place(hash uint64) (*mark, *Counts) {
+	index := hash & uint64(len(a.buckets)-1)
+	bucket, way := &a.buckets[index], 0
+	for i, m := range bucket {
+		if m.isFor(hash) {
+			way = i
+			break
 		}
-		if weight := bucket[i].weight(); weight < least {
-			lightest, least = i, weight
+		if m>>hashBits < bucket[way]>>hashBits {
+			way = i
 		}
 	}
-	return &bucket[lightest]
+	return &bucket[way], &a.counts[index][way]
 }
 
-func (a *archive) get(tag uint64) Counts {
+func (a *archive) get(hash uint64) Counts {
 	if len(a.buckets) > 0 {
-		if at := a.place(tag); at.tag == tag {
-			return at.Counts
+		if m, c := a.place(hash); m.isFor(hash) {
+			return *c
 		}
 	}
 	return Counts{}
 }
 
-// add grows the archive to at most limit records rather than forget one.
-func (a *archive) add(record archived, limit int) {
+// add grows the archive of one of so many shards, if it may, rather than forget a name.
+func (a *archive) add(hash uint64, more *Counts, shards int) {
 	if len(a.buckets) == 0 {
 		a.grow()
 	}
-	switch at := a.place(record.tag); {
-	case at.tag == record.tag:
-		at.add(record.Counts)
-	case at.weight() > 0 && 2*len(a.buckets)*archiveWays <= limit:
+	switch m, c := a.place(hash); {
+	case m.isFor(hash):
+		c.add(*more)
+		*m = markOf(hash, c)
+	case *m != 0 && 2*len(a.buckets)*archiveWays*shards <= archivedNames:
 		a.grow()
-		a.add(record, limit)
+		a.add(hash, more, shards)
 	default:
-		*at = record
+		*m, *c = markOf(hash, more), *more
 	}
 }
 
 func (a *archive) grow() {
-	old := a.buckets
-	a.buckets = make([][archiveWays]archived, max(2*len(old), 1))
-	for i := range old {
-		for _, record := range &old[i] {
-			if record.weight() > 0 {
-				*a.place(record.tag) = record
+	buckets, counts, size := a.buckets, a.counts, max(2*len(a.buckets), 1)
+	a.buckets, a.counts = make([][archiveWays]mark, size), make([][archiveWays]Counts, size)
+	for i := range buckets {
+		for way, old := range &buckets[i] {
+			if old != 0 {
+				m, c := a.place(uint64(old))
+				*m, *c = old, counts[i][way]
 			}
 		}
 	}

@@ -226,8 +226,14 @@ func TestCountsGoPastWhatAnEntryHolds(t *testing.T) {
 		l.Pop(list.Left)
 	}
 	passThrough(&l, many)
-	if got, want := l.Counts(), (Counts{Pushed: 2 * many, Taken: 2 * many}); got != want {
-		t.Errorf("got %+v, want %+v", got, want)
+	for _, others := range []int{0, 2 * idleEntries} { // which push its entry out
+		for i := range others {
+			passThrough(&List{tx.Key(fmt.Append(nil, i))}, 1)
+		}
+		k := tx.Key([]byte("q"))
+		if got, want := k.Counts(), (Counts{Pushed: 2 * many, Taken: 2 * many}); got != want {
+			t.Errorf("after %d other names: got %+v, want %+v", others, got, want)
+		}
 	}
 }
 

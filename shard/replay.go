@@ -122,7 +122,7 @@ var effectOf = [...]effect{
 			return false
 		}
 		k.tx.stamp = list.Stamp(n[1])
-		l.Insert(int(n[0]), s[0])
+		l.put(opListInsert, int(n[0]), s[0]) // Insert would count it
 		return true
 	}},
 	opListRemove: {kind: KindList, exists: true, numbers: 2, strings: 1, apply: func(k *Key, n []uint64, s [][]byte) bool {
