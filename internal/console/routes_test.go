@@ -147,6 +147,33 @@ func TestAPasswordIsNeededForReadingToo(t *testing.T) {
 	refused()
 }
 
+func TestAUserSeesAndDoesOnlyWhatItMay(t *testing.T) {
+	p, c := open(t, "--requirepass", "root")
+	c.Check("+OK", "AUTH", "root")
+	c.Check("+OK", "ACL", "SETUSER", "ann", "on", ">pass", "~own:*", "%R~seen", "+@list")
+	for _, name := range []string{"own:jobs", "seen", "secret"} {
+		c.Check(":1", "RPUSH", name, "x")
+	}
+	p.logIn("default", "root")
+	p.expect("overview", "", http.StatusOK, `"queues":3`)
+	p.logIn("ann", "pass")
+	for range 3 {
+		if got := p.expect("overview", "", http.StatusOK, `"server":null`, `"queues":2,"ready":2`); strings.Contains(got, "secret") {
+			t.Errorf("got %s", got)
+		}
+	}
+	p.expect(on("queue", "secret"), "", http.StatusOK, `"failure":{"kind":"rights"`)
+	p.expect(on("queue", "seen"), "", http.StatusOK, `"text":"x"`)
+	p.expect(on("pause", "seen"), "{}", http.StatusForbidden, "NOPERM")
+	p.expect(on("redrive", "own:jobs"), `{"destination":"secret","count":1}`, http.StatusForbidden)
+	p.expect(on("pause", "own:jobs"), "{}", http.StatusOK, `"changed":1`)
+
+	c.Check("+OK", "ACL", "SETUSER", "ann", "resetkeys", "~own:*")
+	p.expect("overview", "", http.StatusOK, `"queues":1`)
+	c.Check("+OK", "ACL", "SETUSER", "ann", "off")
+	p.expect("overview", "", http.StatusUnauthorized)
+}
+
 func TestARenamedCommandIsNotReached(t *testing.T) {
 	p, c := open(t, "--rename-command", "del", "", "--rename-command", "info", "")
 	c.Check(":1", "RPUSH", "q", "x")

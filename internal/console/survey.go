@@ -20,6 +20,9 @@ const (
 	maxFollowed, followAll = 500, 200
 	// linger is how long a queue is listed after it has gone quiet and empty.
 	linger = time.Minute
+	// refusalLife is how long a name that the user may not read is left alone. Each
+	// refusal goes into the server's log of them.
+	refusalLife = time.Minute
 )
 
 // A survey is all the queues that one user can read in one database. Requests move
@@ -30,6 +33,9 @@ type survey struct {
 	tracks   map[string]*track
 	followed map[string]*track // those that keep a history
 
+	refused      map[string]bool
+	refusedSince time.Time
+
 	cursor    string
 	sweep     int // counts those that have ended
 	sweepFrom time.Time
@@ -38,7 +44,7 @@ type survey struct {
 }
 
 func newSurvey() *survey {
-	return &survey{tracks: map[string]*track{}, followed: map[string]*track{}, cursor: client.ScanStart}
+	return &survey{tracks: map[string]*track{}, followed: map[string]*track{}, refused: map[string]bool{}, cursor: client.ScanStart}
 }
 
 // advance gives the sweep a turn.
@@ -48,7 +54,10 @@ func (s *survey) advance(conn *client.Conn) error {
 		turn = min(turn, start.Sub(s.turnAt)/sweepShare)
 	}
 	if s.cursor == client.ScanStart {
-		s.sweepFrom = start
+		if s.sweepFrom = start; start.Sub(s.refusedSince) >= refusalLife {
+			clear(s.refused)
+			s.refusedSince = start
+		}
 	}
 	defer func() { s.turnAt = time.Now() }()
 	for {
@@ -71,13 +80,15 @@ func (s *survey) advance(conn *client.Conn) error {
 // measure observes the named queues, and forgets those that the user may not read.
 func (s *survey) measure(conn *client.Conn, names []string) error {
 	now := time.Now()
+	names = slices.DeleteFunc(names, func(name string) bool { return s.refused[name] && s.tracks[name] == nil })
 	err := conn.StatQueues(names, func(name string, stat client.Stat) { s.observe(name, stat, now) })
 	if err != nil {
 		return err
 	}
 	for _, name := range names {
-		if t := s.tracks[name]; t != nil && t.at.Before(now) {
-			s.forget(t)
+		if t := s.tracks[name]; t == nil || t.at.Before(now) {
+			s.refused[name] = true
+			s.forget(name)
 		}
 	}
 	return nil
@@ -94,9 +105,9 @@ func (s *survey) observe(name string, stat client.Stat, now time.Time) *track {
 	return t
 }
 
-func (s *survey) forget(t *track) {
-	delete(s.tracks, t.name)
-	delete(s.followed, t.name)
+func (s *survey) forget(name string) {
+	delete(s.tracks, name)
+	delete(s.followed, name)
 }
 
 // endSweep sees to the queues that the sweep did not find. A busy queue is often
@@ -110,7 +121,7 @@ func (s *survey) endSweep(conn *client.Conn) error {
 		case s.followed[name] != nil && (t.listed() || now.Sub(t.shownAt) < linger):
 			missed = append(missed, name)
 		default:
-			s.forget(t)
+			s.forget(name)
 		}
 	}
 	err := s.measure(conn, missed)

@@ -113,7 +113,7 @@ export const queueActions = {
     const origin = queue.name.replace(/[-_:.](dead|dlq|failed)(?="?$)/i, '');
     find('[name=destination]', HTMLInputElement, dialog).value = origin === queue.name ? '' : origin;
     const amount = find('[name=count]', HTMLInputElement, dialog);
-    amount.valueAsNumber = Math.min(queue.ready, Number(amount.max));
+    amount.valueAsNumber = Math.min(Math.max(queue.ready, 1), Number(amount.max));
     return ask(dialog, queue, async (params, value) => {
       const moved = await act('redrive', params, {destination: value('destination'), count: Number(value('count'))});
       return `Moved ${plural(moved, 'element')} to ${value('destination')}.`;

@@ -35,18 +35,18 @@ export function queuePage(data, held, pointer) {
     h('div.title', {},
       h('h1.name', {tabindex: -1}, queue.name),
       badge(queue.condition),
+      h('p.muted', {}, !calm && conditions[queue.condition].meaning),
       h('div.buttons', {},
         h(`button.button.${paused ? 'primary' : ''}`, {'data-do': paused ? 'resume' : 'pause'}, paused ? 'Resume' : 'Pause'),
-        h('button.button', {'data-do': 'askRedrive', disabled: paused || queue.ready === 0, title: paused && 'Nothing leaves a paused queue'}, 'Redrive…'),
-        h('button.button.danger', {'data-do': 'askPurge', disabled: queue.ready + queue.leased + queue.delayed === 0}, 'Purge…')),
-      h('p.muted', {}, calm ? '' : conditions[queue.condition].meaning)),
-    h('dl.card.tiles', {},
-      tile('Ready', count(queue.ready), queue.ready > 0 ? `the oldest for ${duration(queue.oldestMs)}` : 'in the list'),
-      tile('Leased', count(queue.leased), 'being run'),
-      tile('Delayed', count(queue.delayed), 'not yet due'),
-      tile('Waiting', count(queue.waiters), 'blocked clients'),
-      tile('Pushed since start', brief(counts.pushed), `${brief(counts.taken)} taken`),
-      tile('Acknowledged', brief(counts.acked), `${brief(counts.returned)} returned · ${brief(counts.dead)} dead`)),
+        h('button.button', {'data-do': 'askRedrive', disabled: paused, title: paused && 'Nothing leaves a paused queue'}, 'Redrive…'),
+        h('button.button.danger', {'data-do': 'askPurge'}, 'Purge…'))),
+    h('section.card', {'aria-label': 'Figures'},
+      h('dl.tiles.even', {},
+        tile('Ready', count(queue.ready), queue.ready > 0 ? `oldest ${duration(queue.oldestMs)}` : 'in the list'),
+        tile('Leased', count(queue.leased), 'being run'),
+        tile('Delayed', count(queue.delayed), 'not yet due'),
+        tile('Waiting', count(queue.waiters), 'blocked clients')),
+      h('p.counts.muted', {}, 'Since start-up', Object.entries(counts).map(([name, n]) => h('span', {}, h('b', {}, count(n)), ` ${name}`)))),
     h('div.charts', {},
       chart({title: 'Depth', spell: brief, series: [
         {field: 'ready', label: 'Ready'}, {field: 'leased', label: 'Leased'}, {field: 'delayed', label: 'Delayed'},
@@ -86,7 +86,7 @@ function entry(item, index, state, now) {
   const preview = format === 'binary' ? text.slice(10, 58) : text.slice(0, 4 * previewLength).replace(/\s+/g, ' ').slice(0, previewLength);
   const facts = [
     attempt && `attempt ${attempt}`,
-    due !== undefined && (due > now ? `${state === 'leased' ? 'ends' : 'due'} in ${duration(due - now)}` : 'overdue'),
+    due !== undefined && (due > now ? `${state === 'leased' ? 'ends' : 'due'} in ${duration(due - now + 999)}` : 'overdue'),
     format === 'binary' && 'binary',
     bytes(size),
   ];
@@ -99,7 +99,7 @@ function entry(item, index, state, now) {
       h(`pre.content.${format}`, {tabindex: 0}, format === 'json' ? coloured(text) : text),
       shown < size && h('p.cut.muted', {}, `The first ${bytes(shown)} of ${bytes(size)}.`),
       due !== undefined && h('p.id.muted', {}, `id ${id} · due ${new Date(due).toLocaleString()}`)),
-    state === 'delayed' && h('button.button.danger.small', {'data-do': 'cancel', 'data-id': id, 'aria-label': `Cancel element ${index}`}, 'Cancel'));
+    state === 'delayed' && h('button.button.small', {'data-do': 'cancel', 'data-id': id, 'aria-label': `Cancel element ${index}`}, 'Cancel'));
 }
 
 /**
