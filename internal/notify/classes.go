@@ -41,7 +41,7 @@ const (
 	values = text | list | set | hash | sortedSet | stream
 )
 
-var errClass = errors.New("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.") //nolint:staticcheck,revive // Redis's text
+var errClass = errors.New("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.")
 
 // Parse reads a value of the setting.
 func Parse(word string) (c Classes, err error) {
