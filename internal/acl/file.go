@@ -36,7 +36,7 @@ func (r Rules) Define(definitions []Definition, otherwise *User) ([]*User, error
 	for _, d := range definitions {
 		u, err := r.define(d.Words)
 		if err == nil && seen[u.name] {
-			err = fmt.Errorf("Duplicate user '%s' found", u.name) //nolint:staticcheck // Redis's words
+			err = fmt.Errorf("Duplicate user '%s' found", u.name) // Redis's words
 		}
 		if err != nil {
 			problems = append(problems, fmt.Errorf("%s: %w", d.Place, err))

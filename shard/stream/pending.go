@@ -17,11 +17,13 @@ type delivery struct {
 	seat      int
 }
 
+//nolint:unused // tree calls it through its type parameter
 func (d delivery) before(other delivery) bool { return d.id.Less(other.id) }
 
 // A pendingID is a pending entry as its consumer keeps it.
 type pendingID ID
 
+//nolint:unused // likewise
 func (id pendingID) before(other pendingID) bool { return ID(id).Less(ID(other)) }
 
 // pendingSize is what a pending entry costs in the two trees, whose nodes stay
