@@ -48,7 +48,7 @@ func TestACutOffLeaderLosesItsFramesAndReloads(t *testing.T) {
 		t.Fatal("a reply was let go without a majority")
 	}
 	waitUntil(t, "the old leader has reloaded", func() bool { return old.get("k") == "committed" })
-	<-snapshot // refused, or taken after the reload
+	t.Log("the snapshot, which is refused or else taken after the reload:", <-snapshot)
 	old.stop()
 	if old.start(); old.get("k") != "committed" {
 		t.Fatalf("the folder holds %q", old.get("k"))

@@ -130,7 +130,7 @@ func (k *keys) command(atLeast uint64) {
 	w := k.p.world
 	answer, r := reply{atLeast: atLeast}, record{count: k.count, digest: k.digest, clock: uint64(k.time())}
 	switch choice := w.upTo(len(k.queue) + 20); {
-	case w.oneIn(3):
+	case w.oneIn(3) || w.now < k.p.readUntil:
 	case choice <= 20:
 		w.elements++
 		r.op, r.values = opPush, []uint64{w.elements}

@@ -27,7 +27,10 @@ type machine struct {
 	fs         *faultfs.FS
 	clockError int
 	slowUntil  int // the disk hangs till then
-	process    *process
+	// Its clients only read till then. A write that cannot commit would hold back
+	// every later read, and hide a stale one.
+	readUntil int
+	process   *process
 	// mayFail says that the folder has been tampered with, so that the node may
 	// refuse to go on. failure is then why.
 	mayFail bool

@@ -42,6 +42,12 @@ var faults = map[string]func(w *world){
 		w.isolate(w.likelyLeader())
 		w.after(w.upTo(5*electionTimeout), w.heal)
 	},
+	"isolate readers": func(w *world) {
+		m := w.likelyLeader()
+		m.readUntil = w.now + 3*electionTimeout
+		w.after(50, func() { w.isolate(m) })
+		w.after(3*electionTimeout, w.heal)
+	},
 	"sever links one way": func(w *world) {
 		for range 1 + w.upTo(3) {
 			if a, b := w.likelyLeader(), w.anyMachine(); w.oneIn(2) {

@@ -108,6 +108,8 @@ func TestALeaderCutOffWithItsClientsAcknowledgesNothing(t *testing.T) {
 func TestAPausedLeaderAnswersNothingWhenItWakes(t *testing.T) {
 	tell(t, 3, 0, func(w *world) {
 		old := w.leader()
+		old.readUntil = w.now + 10*electionTimeout
+		w.pass(100)
 		old.process.pausedUntil = w.now + 5*electionTimeout
 		w.pass(20)
 		w.isolate(old)

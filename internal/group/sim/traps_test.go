@@ -25,7 +25,7 @@ var traps = []struct{ name, file, right, wrong string }{
 	},
 	{
 		"a leader answers reads without asking a majority", "node/reign.go",
-		"f.read <= n.confirmed", "true",
+		"n.raft.ReadIndex(", "n.confirm(",
 	},
 	{
 		"a leader's snapshot counts before its last frame has committed", "node/applier.go",

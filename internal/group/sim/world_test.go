@@ -254,7 +254,7 @@ func (w *world) converge() {
 	w.heal()
 	for _, m := range w.machines {
 		m.fs.CrashAt(1 << 40)
-		m.slowUntil = 0
+		m.slowUntil, m.readUntil = 0, 0
 	}
 	w.startAll()
 	w.awaitHealth()
