@@ -81,7 +81,8 @@ func (h *history) outcome(a action, reply harness.Reply) string {
 
 // draw makes up a call. tag tells its elements from all others.
 func (h *history) draw(random *rand.Rand, tag string) (c call) {
-	names := []string{"RPUSH", "RPUSH", "RPUSH", "BLPOP", "BLPOP", "BLMOVE", "LRANGE", "Q.LEASE", "Q.LEASE", "Q.ACK", "Q.NACK"}
+	// The reads show early what became of a call in doubt, which keeps the checker's search short.
+	names := []string{"RPUSH", "RPUSH", "RPUSH", "BLPOP", "BLPOP", "BLMOVE", "Q.LEASE", "Q.LEASE", "Q.ACK", "Q.NACK", "LRANGE", "Q.STAT", "Q.STAT"}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for i := range []int{1, 1, 1, 2, 3}[random.IntN(5)] {
@@ -155,7 +156,7 @@ func (h *history) check(t *testing.T, client *client) {
 		last.actions = append(last.actions, action{name: "LRANGE", list: list}, action{name: "Q.STAT", list: list})
 	}
 	harness.Eventually(t, func() error { return h.perform(client, last) })
-	if result := porcupine.CheckOperationsTimeout(oneServer, h.operations, harness.Patience); result != porcupine.Ok {
+	if result := porcupine.CheckOperationsTimeout(oneServer, h.operations, 5*harness.Patience); result != porcupine.Ok {
 		t.Fatalf("the check's result is %s for\n%s", result, h)
 	}
 }
@@ -166,7 +167,7 @@ func (h *history) String() string {
 	for _, op := range h.operations {
 		fmt.Fprintf(&text, "%d..%d:", op.Call, op.Return)
 		for _, a := range op.Input.(call).actions {
-			fmt.Fprint(&text, " ", h.command(a))
+			fmt.Fprint(&text, " ", h.command(a), a.lease)
 		}
 		fmt.Fprintln(&text, ":", op.Output)
 	}

@@ -2,6 +2,7 @@ package group
 
 import (
 	"fmt"
+	"hash/maphash"
 	"maps"
 	"slices"
 	"strconv"
@@ -56,6 +57,20 @@ type state struct {
 func (s state) equal(o state) bool {
 	return s.over == o.over && slices.EqualFunc(s.lists[:], o.lists[:], slices.Equal) &&
 		maps.Equal(s.lent, o.lent) && maps.Equal(s.unsent, o.unsent)
+}
+
+var hashSeed = maphash.MakeSeed()
+
+func (s state) hash() (sum uint64) {
+	for _, list := range s.lists {
+		for _, e := range list {
+			sum = sum*31 + maphash.Comparable(hashSeed, e)
+		}
+	}
+	for _, e := range s.lent {
+		sum ^= maphash.Comparable(hashSeed, e)
+	}
+	return sum
 }
 
 func with[K comparable](m map[K]element, key K, e element) map[K]element {
@@ -151,6 +166,7 @@ var oneServer = porcupine.Model{
 	Init:  func() any { return state{} },
 	Step:  func(s, input, output any) (bool, any) { return s.(state).step(input.(call), output.(string)) },
 	Equal: func(a, b any) bool { return a.(state).equal(b.(state)) },
+	Hash:  func(s any) uint64 { return s.(state).hash() },
 }
 
 func TestModelTellsKeptPromisesFromBrokenOnes(t *testing.T) {
