@@ -151,7 +151,7 @@ func (h *history) add(c call, called int64, outcome string) {
 // check reads what is left, and holds the history against the model.
 func (h *history) check(t *testing.T, client *client) {
 	t.Helper()
-	last := call{last: true}
+	var last call
 	for list := range modelLists {
 		last.actions = append(last.actions, action{name: "LRANGE", list: list}, action{name: "Q.STAT", list: list})
 	}

@@ -31,7 +31,6 @@ type loan struct {
 // A call is one action, or a transaction of several.
 type call struct {
 	actions []action
-	last    bool // nothing that is in doubt can take effect after it
 	// A pop in doubt has a number. A call with that number and no actions is the
 	// server putting the element back, because it found the connection closed.
 	doubt int
@@ -51,11 +50,10 @@ type state struct {
 	lists  [modelLists][]element
 	lent   map[string]element // by text
 	unsent map[int]element    // by the number of the pop
-	over   bool
 }
 
 func (s state) equal(o state) bool {
-	return s.over == o.over && slices.EqualFunc(s.lists[:], o.lists[:], slices.Equal) &&
+	return slices.EqualFunc(s.lists[:], o.lists[:], slices.Equal) &&
 		maps.Equal(s.lent, o.lent) && maps.Equal(s.unsent, o.unsent)
 }
 
@@ -139,13 +137,9 @@ func (s *state) apply(a action, doubt int) string {
 	return e.text
 }
 
-// step reports whether a call could have an outcome in this state, and the state
-// that follows. A call in doubt that took no effect is placed after the last
-// call, which spares the checker from trying it everywhere else.
-func (s state) step(c call, outcome string) (bool, state) {
-	if s.over {
-		return outcome == inDoubt, s
-	}
+// step returns the states that can follow a call with an outcome. After a call in
+// doubt the checker keeps both, and need not go back when one turns out wrong.
+func (s state) step(c call, outcome string) []any {
 	next := s
 	if e, popped := s.unsent[c.doubt]; popped && c.actions == nil {
 		next.unsent = without(s.unsent, c.doubt)
@@ -155,19 +149,21 @@ func (s state) step(c call, outcome string) (bool, state) {
 	for _, a := range c.actions {
 		replies = append(replies, next.apply(a, c.doubt))
 	}
-	if outcome == inDoubt {
-		return !next.equal(s), next
+	switch outcome {
+	case inDoubt:
+		return []any{s, next}
+	case fmt.Sprint(replies):
+		return []any{next}
 	}
-	next.over = c.last
-	return outcome == fmt.Sprint(replies), next
+	return nil
 }
 
-var oneServer = porcupine.Model{
-	Init:  func() any { return state{} },
-	Step:  func(s, input, output any) (bool, any) { return s.(state).step(input.(call), output.(string)) },
+var oneServer = (&porcupine.NondeterministicModel{
+	Init:  func() []any { return []any{state{}} },
+	Step:  func(s, input, output any) []any { return s.(state).step(input.(call), output.(string)) },
 	Equal: func(a, b any) bool { return a.(state).equal(b.(state)) },
 	Hash:  func(s any) uint64 { return s.(state).hash() },
-}
+}).ToModel()
 
 func TestModelTellsKeptPromisesFromBrokenOnes(t *testing.T) {
 	type event struct {
@@ -198,7 +194,7 @@ func TestModelTellsKeptPromisesFromBrokenOnes(t *testing.T) {
 		for _, e := range c.events {
 			h.add(call{actions: e.actions}, h.now(), e.outcome)
 		}
-		h.add(call{actions: []action{{name: "LRANGE"}}, last: true}, h.now(), "["+c.left+"]")
+		h.add(call{actions: []action{{name: "LRANGE"}}}, h.now(), "["+c.left+"]")
 		if legal := porcupine.CheckOperations(oneServer, h.operations); legal != c.legal {
 			t.Errorf("%s: legal is %t", name, legal)
 		}
