@@ -143,3 +143,9 @@ func (s *Selector) allowsChannel(name string, isPattern bool) bool {
 func (u *User) MayHear(name string, isPattern bool) bool {
 	return slices.ContainsFunc(u.selectors, func(s *Selector) bool { return s.allowsChannel(name, isPattern) })
 }
+
+// Allows reports whether u may run a command that has no arguments.
+func (u *User) Allows(name string) bool {
+	i := slices.IndexFunc(u.catalog, func(c Command) bool { return c.Name == name })
+	return i >= 0 && u.Check(&Request{Command: i}).Subject == Nothing
+}

@@ -45,7 +45,8 @@ func Commands(o Options) session.Group {
 	rand.Read(id[:])
 	ctl := &controller{Options: o, started: time.Now(), runID: hex.EncodeToString(id[:])}
 	return session.Group{Name: "server", Session: slices.Concat(
-		ctl.lifecycleCommands(), ctl.configCommands(), ctl.aclCommands(), ctl.infoCommands(), memoryCommands, slowlogCommands, latencyCommands, catalogCommands,
+		ctl.lifecycleCommands(), ctl.configCommands(), ctl.aclCommands(), ctl.infoCommands(), memoryCommands, []session.Spec{session.Monitor},
+		slowlogCommands, latencyCommands, catalogCommands,
 		role.Commands(o.Role), sentinel.Commands(o.Group),
 		ctl.followCommands(), ctl.exportCommands(),
 	)}

@@ -142,7 +142,7 @@ func (r *report) writeClients() {
 	r.field("maxclients", r.settings.MaxClients)
 	r.field("client_recent_max_input_buffer", r.Buffers.MaxInput)
 	r.field("client_recent_max_output_buffer", r.Buffers.MaxOutput)
-	r.field("blocked_clients", r.Total.Blocked)
+	r.field("blocked_clients", r.Total.Blocked+r.service.Frozen())
 	r.field("clients_in_timeout_table", max(r.stats.TimedWaits, 0))
 	r.field("tracking_clients", r.Tracking.Clients)
 	r.zeros("cluster_connections")

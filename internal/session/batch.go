@@ -54,7 +54,8 @@ func batchable(c *command.Spec) bool {
 // mayBatch reports whether nothing about the session or the server would show in
 // which order commands on different shards run.
 func (r *Runner) mayBatch(s *Session) bool {
-	return r.settings.Shards > 1 && !r.tx.Observed() && !s.inMulti() && s.subscriptions() == 0 && !s.Anonymous()
+	return r.settings.Shards > 1 && !r.tx.Observed() && !s.inMulti() && s.subscriptions() == 0 && !s.Anonymous() &&
+		s.silence == noSilence && !r.service.monitors.any()
 }
 
 // runBatch runs the requests at the start of input in a sweep, if enough of them
@@ -138,7 +139,8 @@ func (r *Runner) sweep(s *Session, b *batch) (n int) {
 	n = r.tx.Sweep(&b.keys, func(i int) {
 		req := &b.requests[i]
 		if !checked {
-			if checked = true; s.killed.Load() || s.user() != b.user || r.admitHeld(s, req.command, b.flags, req.args, shard.Held) != nil {
+			if checked = true; s.killed.Load() || s.user() != b.user || r.service.freeze.on.Load() ||
+				r.admitHeld(s, req.command, b.flags, req.args, shard.Held) != nil {
 				b.keys.Truncate(0)
 				return
 			}

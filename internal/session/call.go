@@ -15,6 +15,8 @@ type Call struct {
 	command *Command
 	session *Session
 	runner  *Runner // nil when a waiter is served
+
+	scripted bool // a script made the call
 }
 
 // Why a request may be refused.

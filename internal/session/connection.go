@@ -164,6 +164,9 @@ func reset(c *Call) error {
 	s.setRESP3(false)
 	s.label(&s.shown.name, nil)
 	s.signOut()
+	s.service.monitors.set(s, false)
+	s.holdings.exempt.Store(false)
+	s.silence = noSilence
 	s.db, s.memo = 0, command.Memo{}
 	c.Reply.Status("RESET")
 	return nil

@@ -11,7 +11,8 @@ import (
 )
 
 // dispatch runs one request as a unit of work. It reports false, having done
-// nothing, if the request needs a shard that this goroutine may not wait for.
+// nothing, if the request needs a shard that this goroutine may not wait for, or
+// is held back by a pause.
 func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 	cmd, err := r.service.table.Resolve(args)
 	s.lastCommand = cmd
@@ -64,6 +65,9 @@ func (r *Runner) dispatch(s *Session, args [][]byte, size int) bool {
 		}
 	}
 
+	if f := &r.service.freeze; f.on.Load() && f.holdsBack(s, cmd, args) {
+		return false
+	}
 	if s.hasInbox() {
 		s.takeMessages() // the reply may tell of what came after them, or end the subscription
 	}
@@ -196,6 +200,9 @@ const (
 
 // invoke runs a call, and counts and times it.
 func (r *Runner) invoke(c *Call, size int) {
+	if r.service.monitors.any() && c.command != r.service.table.exec { // which follows its commands
+		r.showToMonitors(c)
+	}
 	stats := &r.stats.commands[c.command.id]
 	threshold := r.settings.SlowlogSlowerThan
 	calls := stats.calls.Add(1)
@@ -230,6 +237,7 @@ func (c *Call) invokeNested(inner *Call, cmd *Command, args [][]byte) {
 	}
 	inner.bind(c.session, c.runner, inner.Reply, command.Nested)
 	inner.command, inner.Args, inner.Taken = cmd, args, command.Taken{}
+	inner.scripted = c.command.Flags.Has(command.Scripting)
 	c.runner.invoke(inner, 0)
 }
 

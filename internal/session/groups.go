@@ -31,6 +31,6 @@ func ownGroups() []Group {
 		{Name: "transactions", Session: transactionCommands},
 		{Name: "scripting", Session: scriptCommands},
 		{Name: "pubsub", Session: pubsubCommands},
-		{Name: "connection", Session: slices.Concat(connectionCommands, clientCommands, trackingCommands)},
+		{Name: "connection", Session: slices.Concat(connectionCommands, clientCommands, switchCommands, pauseCommands, trackingCommands)},
 	}
 }

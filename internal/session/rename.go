@@ -10,7 +10,7 @@ import (
 
 // redisOnly are commands of Redis that are missing here, besides the unsupported
 // ones. A file written for Redis may remove them.
-var redisOnly = strings.Fields(`bitop debug lcs lolwut migrate monitor`)
+var redisOnly = strings.Fields(`bitop debug lcs lolwut migrate`)
 
 // Rename applies the rename-command settings in order, for clients and scripts
 // alike. Call it before the first session is made.

@@ -143,6 +143,9 @@ func (s *Session) mayStay() bool {
 			}
 		}
 	}
+	if s.service.monitors.has(s) && !s.user().Allows(Monitor.Name) {
+		return false
+	}
 	return !s.account.Load().Closed()
 }
 

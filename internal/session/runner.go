@@ -93,7 +93,12 @@ func (r *Runner) Run(s *Session, input []byte) (consumed int, pause Pause) {
 			s.Fail(err.Error())
 		case size == 0:
 			return consumed, NeedInput
-		case len(args) > 0 && !r.dispatch(s, args, size):
+		case len(args) == 0:
+		case s.silence == noSilence && r.dispatch(s, args, size):
+		case s.silence != noSilence && r.dispatchSilently(s, args, size):
+		case s.frozen:
+			continue
+		default:
 			return consumed, Busy
 		}
 		consumed += size
@@ -140,6 +145,8 @@ func (r *Runner) catchUp(s *Session) (pause Pause, paused bool) {
 		return Closing, true
 	case s.out.Full():
 		return Backlogged, true
+	case s.frozen:
+		return s.thaw()
 	}
 	return 0, false
 }
@@ -159,7 +166,7 @@ func (r *Runner) end(s *Session, input int, consumed *int, pause *Pause) {
 	if *consumed > 0 {
 		r.stats.bytesIn.Add(uint64(*consumed))
 	}
-	if s.out.Len() == 0 {
+	if s.out.Spent() {
 		s.out.Discard()
 	}
 	// The scratch must not keep a large request alive.

@@ -31,6 +31,8 @@ type Service struct {
 	reign    func() uint64 // see Options
 
 	users    Users
+	monitors monitors
+	freeze   freeze
 	clients  clients
 	hub      hub
 	tracking *tracking.Table[trackerOwner]

@@ -39,8 +39,10 @@ type Session struct {
 
 	db            int
 	authenticated bool
-	seeker        bool   // it has given sentinel-pass
-	closing       bool   // run no more commands; close when the output has drained
+	seeker        bool // it has given sentinel-pass
+	closing       bool // run no more commands; close when the output has drained
+	frozen        bool // its next request is held back by CLIENT PAUSE
+	silence       silence
 	unbatched     uint16 // requests to run one by one, before a batch is tried again
 	reign         uint64 // in which it first used a group's data; set with a shard held
 	lastCommand   *Command
@@ -96,8 +98,10 @@ func (s *Session) Anonymous() bool {
 }
 
 // Passive reports whether the connection is silent because it waits for the
-// server: it is blocked or subscribed.
-func (s *Session) Passive() bool { return s.wait.active || s.subscriptions() > 0 }
+// server: it is blocked, subscribed or a monitor.
+func (s *Session) Passive() bool {
+	return s.wait.active || s.subscriptions() > 0 || s.frozen || s.service.monitors.has(s)
+}
 
 // HangUp says that the peer has stopped sending, and may have gone. It is no
 // longer served when it waits. Any goroutine may call it.
@@ -160,6 +164,9 @@ func (r *Runner) Close(s *Session) Pause {
 		s.closeInbox()
 	}
 	s.charge(&s.holdings.own, 0)
+	if r.service.monitors.set(s, false); s.frozen {
+		r.service.freeze.forget(s)
+	}
 	r.service.clients.remove(s)
 	return Closed
 }

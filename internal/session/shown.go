@@ -65,10 +65,10 @@ func (s *Session) describe(b *strings.Builder, now time.Time, blocked bool) {
 	flags, command := "", "NULL"
 	t := cmp.Or(v.tracking, &shownTracking{redirect: -1, broken: new(atomic.Bool)})
 	for i, set := range [...]bool{
-		v.channels+v.patterns > 0, v.queued >= 0, blocked, v.tracking != nil, t.broken.Load(), t.broadcast, s.peer.Unix, s.holdings.exempt.Load(),
+		s.service.monitors.has(s), v.channels+v.patterns > 0, v.queued >= 0, blocked, v.tracking != nil, t.broken.Load(), t.broadcast, s.peer.Unix, s.holdings.exempt.Load(),
 	} {
 		if set {
-			flags += "PxbtRBUe"[i : i+1]
+			flags += "OPxbtRBUe"[i : i+1]
 		}
 	}
 	if v.command != nil {

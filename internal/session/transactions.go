@@ -139,6 +139,9 @@ func exec(c *Call) error {
 	}
 	t := s.multi
 	defer s.abortTransaction()
+	if c.Service().monitors.any() {
+		defer c.runner.showToMonitors(c)
+	}
 	changed := slices.ContainsFunc(t.watches[t.ended:], c.tx.Changed)
 	s.unwatchAll(c.tx)
 	switch {

@@ -21,6 +21,7 @@ type wait struct {
 
 	active   bool  // the session runs nothing until the wait has ended
 	external bool  // it waits for something other than keys
+	unheard  bool  // its reply is to be left out
 	timed    bool  // it has a timeout
 	feed     *Feed // what it waits for, if that comes in pieces
 	want     shard.Want
@@ -173,6 +174,10 @@ func (r *Runner) endWait(s *Session) {
 	out.Gate(start, frame, false)
 	if text := errorIn(out.Writer.Buf[start:]); text != "" {
 		r.stats.countFailure(w.command, text)
+	}
+	if w.unheard {
+		w.unheard = false
+		out.Retract(start)
 	}
 	if w.timed {
 		w.timed = false

@@ -27,6 +27,8 @@ type Queue struct {
 	Writer proto.Writer
 	sent   int
 
+	retracted bool // some gates have no replies behind them
+
 	gates    []Gate
 	frame    uint64 // the highest in gates
 	unlogged int    // bytes of records that the gates wait for
@@ -90,6 +92,19 @@ func AppendGate(gates []Gate, g Gate) []Gate {
 
 // Len returns the number of unsent bytes.
 func (o *Queue) Len() int { return len(o.Writer.Buf) - o.sent }
+
+// Retract drops the reply written since start. What is written next still waits
+// for its frame.
+func (o *Queue) Retract(start proto.Mark) {
+	o.Writer.Rewind(start)
+	for n := len(o.pops); n > 0 && o.pops[n-1].start >= int(start); n-- {
+		o.pops = o.pops[:n-1]
+	}
+	o.retracted = true
+}
+
+// Spent reports whether there is nothing to send or to wait for.
+func (o *Queue) Spent() bool { return o.Len() == 0 && (!o.retracted || len(o.gates) == 0) }
 
 // Full reports whether the session must wait for its output to drain.
 func (o *Queue) Full() bool { return o.Len() >= Limit || o.unlogged >= recordLimit }
@@ -162,7 +177,7 @@ func (o *Queue) Advance(n int) {
 	if o.transit != nil {
 		o.transit.advance(o, n)
 	}
-	if o.sent += n; o.Len() == 0 {
+	if o.sent += n; o.Spent() {
 		o.Discard()
 		return
 	}
@@ -190,5 +205,6 @@ func (o *Queue) Discard() {
 		o.Pool.Put(o.buffer, o.Writer.Buf)
 	}
 	o.buffer, o.Writer.Buf, o.sent, o.frame, o.unlogged = nil, nil, 0, 0, 0
+	o.retracted = false
 	o.gates, o.pops = o.gates[:0], o.pops[:0]
 }

@@ -1,0 +1,28 @@
+package console_test
+
+import (
+	"net/http"
+	"strings"
+	"testing"
+)
+
+func TestAUserHasNoMoreRightsThanOnAnyConnection(t *testing.T) {
+	p, c := open(t, "--requirepass", "admin", "--user", "team on >secret ~ours %R~shared +@all -@dangerous")
+	c.Check("+OK", "AUTH", "admin")
+	for _, queue := range []string{"ours", "shared", "theirs"} {
+		c.Check(":1", "RPUSH", queue, "job")
+	}
+	p.logIn("team", "secret")
+	if overview := p.expect("overview", "", http.StatusOK, "ours", "shared"); strings.Contains(overview, "theirs") {
+		t.Errorf("the overview shows another's queue: %s", overview)
+	}
+	p.expect(on("queue", "shared"), "", http.StatusOK, "job")
+	p.expect(on("queue", "theirs"), "", http.StatusForbidden, "NOPERM")
+	p.expect(on("pause", "shared"), "{}", http.StatusForbidden, "NOPERM")
+	p.expect(on("pause", "ours"), "{}", http.StatusOK)
+
+	c.Check("+OK", "ACL", "SETUSER", "team", "-q.resume")
+	p.expect(on("resume", "ours"), "{}", http.StatusForbidden, "NOPERM")
+	c.Check(":1", "ACL", "DELUSER", "team")
+	p.expect("overview", "", http.StatusUnauthorized)
+}
