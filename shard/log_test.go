@@ -91,7 +91,7 @@ func (s *scribe) change() {
 		s.tx.Flush(name.DB)
 	case choice < 3:
 		s.tx.SetUpstream(Upstream{UpstreamState(choice) + 1, "redis:6379", string(s.item()), s.future(), name.DB})
-	case choice < 3:
+	case choice < 5:
 		s.tx.Swap(0, 1)
 	case choice < 10:
 		k.Discard()

@@ -131,6 +131,7 @@ func TestUsersComeFromDirectivesAndFollowRequirepass(t *testing.T) {
 			t.Errorf("a password shows in %s", text)
 		}
 	}
+	admin.Check("+OK", "CONFIG", "SET", "requirepass", "first") // for the harness
 }
 
 func TestACLFileIsLoadedWholeOrNotAtAll(t *testing.T) {
