@@ -215,7 +215,9 @@ func TestTheMonitoringPageListsExactlyTheMetrics(t *testing.T) {
 		t.Fatal(err)
 	}
 	rows := regexp.MustCompile("(?m)^\\| `(sluice_\\w+)` \\| (\\w+) \\|").FindAllStringSubmatch(string(page), -1)
-	body := scrape(t, sample)
+	node := sample
+	node.Group = &Group{Role: "leader", Members: []Member{{Name: "a", Lag: new(uint64)}}}
+	body := scrape(t, node)
 	for _, row := range rows {
 		if !strings.Contains(body, fmt.Sprintf("# TYPE %s %s\n", row[1], row[2])) {
 			t.Errorf("there is no %s named %s", row[2], row[1])
