@@ -180,7 +180,7 @@ func (h *hub) address(m *message, visit func()) {
 	}
 	m.kind = byPattern
 	for pattern, sessions := range h[byPattern] {
-		if m.pattern = pattern; glob.Match(pattern, string(m.channel)) {
+		if m.pattern = pattern; matchesChannel(pattern, string(m.channel)) {
 			for m.to = range sessions {
 				visit()
 			}
@@ -217,8 +217,13 @@ func (m *message) post(tx *shard.Tx, frame uint64) {
 	})
 }
 
+// matchesChannel is glob.Match, except that as in Redis no star matches an empty name.
+func matchesChannel(pattern, channel string) bool {
+	return (channel != "" || pattern == "") && glob.Match(pattern, channel)
+}
+
 func pubsubChannels(c *Call) error {
-	pattern := "*"
+	var pattern string
 	if len(c.Args) > 3 {
 		return command.ErrSubcommandSyntax(c.Args)
 	} else if len(c.Args) == 3 {
@@ -226,7 +231,7 @@ func pubsubChannels(c *Call) error {
 	}
 	mark, n := c.Reply.Mark(), 0
 	for channel := range c.Service().hub[byName] {
-		if command.Matches(pattern, channel) {
+		if len(c.Args) == 2 || matchesChannel(pattern, channel) {
 			c.Reply.BulkString(channel)
 			n++
 		}

@@ -16,6 +16,11 @@ type move struct {
 	source  *production // nil unless args are just what the grammar gave
 }
 
+// mentions reports whether m is one of some commands, or passes one to a script.
+func (m move) mentions(commands ...string) bool {
+	return slices.ContainsFunc(m.args, func(arg string) bool { return slices.Contains(commands, strings.ToUpper(arg)) })
+}
+
 // Clients S and T subscribe. P never blocks, so a conversation always gets on.
 func isSubscriber(client string) bool { return client == "S" || client == "T" }
 
@@ -38,8 +43,13 @@ func (gr *grammar) conversation(seed uint64, length int) []move {
 	main := gr.topics[seed%uint64(len(gr.topics))]
 	g.focus = []string{main, main, main, main, pick(g.rng, gr.topics...), pick(g.rng, gr.topics...), "blocking", "keys"}
 	var moves []move
+	watched := false
 	for range length {
-		moves = append(moves, g.next())
+		m := g.next()
+		// SWAPDB breaks more watches here than in Redis; see docs/commands.md.
+		if watched = watched || m.mentions("WATCH"); !watched || !m.mentions("SWAPDB") {
+			moves = append(moves, m)
+		}
 	}
 	return append(moves, inspection()...)
 }

@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -113,7 +112,7 @@ func (s *scribbler) fillStream(key string, values []string) {
 func (s *scribbler) converse(seed uint64) {
 	var requests []byte
 	for _, m := range s.conversation(seed, 200) {
-		if m.args == nil || isSubscriber(m.client) || slices.Contains([]string{"FLUSHALL", "FLUSHDB", "MULTI", "EXEC", "DISCARD", "WATCH"}, strings.ToUpper(m.args[0])) {
+		if m.args == nil || isSubscriber(m.client) || m.mentions("FLUSHALL", "FLUSHDB", "MULTI", "EXEC", "DISCARD", "WATCH") {
 			continue
 		}
 		requests = harness.AppendCommand(harness.AppendCommand(harness.AppendCommand(requests, "MULTI"), m.args), "EXEC") // so that nothing blocks
@@ -159,8 +158,9 @@ func contents(t *testing.T, srv *harness.Server) map[string]string {
 
 var (
 	streamLayout = regexp.MustCompile(`"radix-tree-(keys|nodes)" :\d+`)
-	// Commands do not carry these, so Redis's own replicas differ in them too.
-	notReplicated = regexp.MustCompile(`"(seen-time|entries-read|lag)" \S+`)
+	// Commands do not carry these, so Redis's own replicas differ in them too. The last
+	// is the time and count of a delivery, which reading a consumer's history changes.
+	notReplicated = regexp.MustCompile(`"(seen-time|entries-read|lag)" \S+|:\d{13} :\d+\]`)
 )
 
 func wantContents(t *testing.T, srv *harness.Server, want map[string]string, ignore ...*regexp.Regexp) {
@@ -329,5 +329,5 @@ func TestRedisCanReleaseTheLeasedAndDelayedElements(t *testing.T) {
 		c.Do("ZINCRBY", standIn, strconv.Itoa(-3_600_001), member)
 	}
 	c.Check(":1", "EVAL", script, 2, standIn, "my:q")
-	c.Check(`["ready" "same" "same" "\x00\n"]`, "LRANGE", "my:q", 2, -1)
+	c.Check(`["ready" "same" "same" "\u0000\n"]`, "LRANGE", "my:q", 2, -1)
 }

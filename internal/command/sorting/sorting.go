@@ -116,8 +116,9 @@ func (q *query) weigh(data shard.Data, items []item) error {
 			if it.text = weight; weight == nil {
 				it.text = []byte{}
 			}
-		case len(weight) > 0:
-			if it.score, err = command.ParseFloat(bytes.TrimLeft(weight, " \t\n\v\f\r")); err != nil {
+		case len(weight) > 0 && weight[0] != 0:
+			weight, _, _ = bytes.Cut(weight, []byte{0}) // Redis reads a C string
+			if it.score, err = command.ParseFloat(bytes.TrimLeft(weight, command.CSpaces)); err != nil {
 				return command.Error("ERR One or more scores can't be converted into double")
 			}
 		}
