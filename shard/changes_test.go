@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -60,9 +61,12 @@ func TestTimersAreObserved(t *testing.T) {
 			l.Push(list.Left, nil)
 			l.ExpireAt(tx.Now() + 30)
 		})
+		var mu sync.Mutex // each shard's timers ring on its own goroutine
 		var events []string
 		r.unit(func(*Tx) {
 			r.engine.SetObserver(observerFunc(func(changes []Change, _ uint64) {
+				mu.Lock()
+				defer mu.Unlock()
 				for _, c := range changes {
 					if c.Event != Touched {
 						events = append(events, c.Key+" "+string(c.Event))
@@ -74,6 +78,8 @@ func TestTimersAreObserved(t *testing.T) {
 		for range 5 {
 			r.pass(10 * time.Millisecond)
 		}
+		mu.Lock()
+		defer mu.Unlock()
 		const want = "q lease-expired, q new, q lpush, q lease-expired, q dead-letter, dead new, dead rpush, brief expired"
 		if got := strings.Join(events, ", "); got != want {
 			t.Errorf("got  %s\nwant %s", got, want)

@@ -17,7 +17,10 @@ func TestAUserHasNoMoreRightsThanOnAnyConnection(t *testing.T) {
 		t.Errorf("the overview shows another's queue: %s", overview)
 	}
 	p.expect(on("queue", "shared"), "", http.StatusOK, "job")
-	p.expect(on("queue", "theirs"), "", http.StatusForbidden, "NOPERM")
+	// A page's refusal comes inside its reply, beside what the user may see of the server.
+	if page := p.expect(on("queue", "theirs"), "", http.StatusOK, `"kind":"rights"`, "NOPERM"); strings.Contains(page, `"job"`) {
+		t.Errorf("the page shows another's element: %s", page)
+	}
 	p.expect(on("pause", "shared"), "{}", http.StatusForbidden, "NOPERM")
 	p.expect(on("pause", "ours"), "{}", http.StatusOK)
 
