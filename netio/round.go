@@ -1,9 +1,10 @@
 package netio
 
 import (
-	"runtime"
 	"sync"
 	"sync/atomic"
+
+	"sluice/internal/process"
 )
 
 // A busy loop gathers the replies of a round of events and sends them together:
@@ -23,6 +24,8 @@ type round struct {
 	outbox  connQueue // with new replies
 	gated   connQueue // with replies that wait for the log
 	posted  bool      // a shard has been given work
+
+	yielder process.Yielder
 
 	gathered int // events since the loop last answered
 	prompt   int // events still to be answered at once
@@ -130,7 +133,9 @@ func (l *loop) endRound() {
 	l.answer()
 	if l.posted {
 		l.posted = false
-		runtime.Gosched() // a busy loop would otherwise keep its processor from the shard
+		l.yielder.Yield() // a busy loop would otherwise keep its processor from the shard
+	} else {
+		l.yielder.YieldIfDue()
 	}
 	l.wakeIfBehind()
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/process"
 	"sluice/shard"
 )
 
@@ -28,7 +29,9 @@ func (l *Log) Commit(tx *shard.Tx) {
 
 // writeFrames is the goroutine that settles what the event loops cut.
 func (l *Log) writeFrames() {
+	var yielder process.Yielder
 	for {
+		yielder.YieldIfDue()
 		l.cut.wait()
 		select {
 		case <-l.stop:
