@@ -78,6 +78,7 @@ func (tx *Tx) claim(need Mask, p purpose) Status {
 	}
 	a.aside = append(a.aside, tx)
 	a.mu.Unlock()
+	tx.wake() // those whom it has served need not wait with it
 	defer tx.waited()
 	return <-c.answered
 }

@@ -84,8 +84,9 @@ type FrameSink interface {
 // Cut hands the effects since the last cut to sink, as one frame, if there are any
 // or a reply waits for it. Frames are numbered from 1 in each run.
 //
-// tx holds nothing, or else all shards by [Tx.HoldAll]. On an event loop Cut does
-// nothing, and reports false, if long work is in the way.
+// tx holds nothing, or else all shards by [Tx.HoldAll]; then the sink has every
+// effect when Cut returns. On an event loop Cut does nothing, and reports false, if
+// long work is in the way.
 func (tx *Tx) Cut(sink FrameSink) bool {
 	if tx.held != 0 {
 		tx.cutHeld(sink)
@@ -123,13 +124,16 @@ func (tx *Tx) cutHeld(sink FrameSink) {
 	e.arbiter.mu.Lock()
 	closed := e.closeFrame(&c)
 	e.arbiter.mu.Unlock()
-	if closed {
-		tx.publishOrdered()
-		for _, s := range e.shards {
-			tx.takeRecords(s)
-		}
-		tx.addFrame(sink, &c)
+	if !closed { // an earlier cut may have left the shards, and not yet reached its sink
+		e.framing.await(e.framing.join(oneInLine).next())
+		e.framing.leave(oneInLine)
+		return
 	}
+	tx.publishOrdered()
+	for _, s := range e.shards {
+		tx.takeRecords(s)
+	}
+	tx.addFrame(sink, &c)
 }
 
 // takeRecords moves s on to its next frame. Its buffer goes to the end of
@@ -232,6 +236,9 @@ func (tx *Tx) rejoin() {
 	for s := range e.in(tx.held) {
 		if s.frame = frame; s.written == undecided {
 			s.written = frame
+		}
+		if len(s.doubts.open) > 0 {
+			e.want(frame) // the cut that was to settle one may have gone past
 		}
 	}
 	tx.detached = false

@@ -103,15 +103,27 @@ func (s *shard) retire(db int, e *entry) {
 
 func (s *shard) reportSize() {
 	if drift := s.bytes - s.reportedBytes; drift > sizeSlack || drift < -sizeSlack {
-		s.engine.bytes.Add(int64(drift))
-		s.reportedBytes = s.bytes
+		s.reportExactSize()
 	}
 }
 
-// Unreported returns what the held shards have yet to add to [Engine.Bytes].
-func (tx *Tx) Unreported() (bytes int64) {
+func (s *shard) reportExactSize() {
+	s.engine.bytes.Add(int64(s.bytes - s.reportedBytes))
+	s.reportedBytes = s.bytes
+}
+
+// Exceeds reports whether the data takes more than limit. Where the drift of the
+// held shards decides that, they report it, so that all shards give one answer.
+func (tx *Tx) Exceeds(limit int64) bool {
+	reported, drift := tx.engine.Bytes(), 0
 	for s := range tx.engine.in(tx.held) {
-		bytes += int64(s.bytes - s.reportedBytes)
+		drift += s.bytes - s.reportedBytes
 	}
-	return bytes
+	exceeds := reported+int64(drift) > limit
+	if exceeds != (reported > limit) {
+		for s := range tx.engine.in(tx.held) {
+			s.reportExactSize()
+		}
+	}
+	return exceeds
 }

@@ -220,6 +220,10 @@ func (s *shard) leave(weight lineState) {
 // Release gives back all shards, then wakes the clients whose waits have ended.
 func (tx *Tx) Release() {
 	tx.unlock()
+	tx.wake()
+}
+
+func (tx *Tx) wake() {
 	for i, w := range tx.woken {
 		w.Client.Wake(tx)
 		tx.woken[i] = nil

@@ -279,3 +279,58 @@ func TestTagsFollowRedisCluster(t *testing.T) {
 		}
 	}
 }
+
+// A slowSink takes each frame when it is told to.
+type slowSink struct {
+	reached, proceed chan struct{}
+	last             atomic.Uint64
+}
+
+func (s *slowSink) AddFrame(frame uint64, _ [][]byte) {
+	s.reached <- struct{}{}
+	<-s.proceed
+	s.last.Store(frame)
+}
+
+// A snapshot and a rollback both take the sink's last frame for the state in memory.
+func TestACutWithAllHeldWaitsForAnEarlierOneToReachTheSink(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		e := New(Options{Shards: 2, Databases: 1, Logged: true})
+		sink := &slowSink{reached: make(chan struct{}), proceed: make(chan struct{})}
+		pushOne(e.NewTx(), "q", "x")
+		go e.NewTx().Cut(sink)
+		<-sink.reached
+		go func() {
+			tx := e.NewTx()
+			tx.HoldAll(nil)
+			if tx.Cut(sink); sink.last.Load() != 1 {
+				t.Error("the cut returned before the sink had frame 1")
+			}
+			tx.Release()
+		}()
+		synctest.Wait()
+		close(sink.proceed)
+	})
+}
+
+func TestAServedWaiterIsWokenBeforeItsServerStandsAside(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		e := New(Options{Shards: 2, Databases: 1})
+		queue, _ := namesOf(keysOn(e, 0, 1)...)
+		taken, _ := namesOf(keysOn(e, 1, 1)...)
+		tx, script, waiter := e.NewTx(), e.NewTx(), newPopper()
+		waiter.waitOn(tx, 0, string(queue[0].Key))
+		script.HoldLong(taken, 0)
+		go func() {
+			tx.Hold(queue, 0)
+			pushTo(tx, queue[0])
+			tx.Finish()
+			tx.Hold(taken, 0)
+			tx.Release()
+		}()
+		if synctest.Wait(); len(waiter.woken) != 1 {
+			t.Error("the waiter waits for long work on another shard")
+		}
+		script.Release()
+	})
+}

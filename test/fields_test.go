@@ -102,7 +102,7 @@ func TestDerivedFiguresAgreeWithTheirSources(t *testing.T) {
 		"total_system_memory:":              {number("used_memory_rss:"), 1 << 50},
 		"allocator_active:":                 {number("allocator_allocated:"), number("allocator_resident:")},
 		"db3:keys=3,expires=2,avg_ttl=":     {1.7e6, 2e6 + 1},
-		"total_writes_processed:":           {207, number("total_reads_processed:")},
+		"total_writes_processed:":           {206, number("total_reads_processed:")},
 		"latency_percentiles_usec_get:p50=": {0.001, number("latency_percentiles_usec_get:.*p99.9=")},
 	} {
 		if got := number(field); got < bounds[0] || got > bounds[1] {

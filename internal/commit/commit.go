@@ -1,6 +1,7 @@
 package commit
 
 import (
+	"cmp"
 	"time"
 
 	"sluice/internal/config"
@@ -38,9 +39,12 @@ func (l *Log) writeFrames() {
 			return
 		default:
 		}
-		if l.flush() != nil {
-			nudge(l.demand) // the failure lasts, so the supervisor will meet it too
+		l.writeMu.Lock()
+		if err := l.flush(); err != nil {
+			l.unhandled = err
+			nudge(l.demand)
 		}
+		l.writeMu.Unlock()
 	}
 }
 
@@ -148,17 +152,21 @@ func (l *Log) supervise() {
 	}
 }
 
-// commit settles all effects so far.
+// commit settles all effects so far. It also returns a failure that writeFrames has
+// met, which need not recur: the policy may have changed, or a snapshot mended it.
 func (l *Log) commit(tx *shard.Tx) error {
 	tx.Cut(l)
-	return l.flush()
+	l.writeMu.Lock()
+	defer l.writeMu.Unlock()
+	err := cmp.Or(l.unhandled, l.flush())
+	l.unhandled = nil
+	return err
 }
 
 // flush settles the frames that have been cut. Whatever arrives during its write
-// and sync makes the next group.
+// and sync makes the next group. The caller holds writeMu, since a rollback must
+// find a frame settled, or not yet written.
 func (l *Log) flush() error {
-	l.writeMu.Lock()
-	defer l.writeMu.Unlock() // a rollback must find a frame settled, or not yet written
 	through, err := l.write()
 	if err == nil && l.policy() == config.FsyncAlways {
 		err = l.sync()

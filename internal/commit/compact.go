@@ -26,8 +26,13 @@ func (l *Log) compact(cancel <-chan struct{}) (live int64, err error) {
 	}
 	l.cutMu.Unlock()
 	live = l.engine.Bytes()
+	faulty := l.engine.Suspended()
 	tx.Release()
-	l.cut.signal() // a loop that found its frame being cut here relies on it
+	// A loop that found its frame being cut here relies on the signal. During a fault
+	// no loop waits, and another failure would stop the compaction that is to mend it.
+	if !faulty {
+		l.cut.signal()
+	}
 	if sealed {
 		return 0, shard.ErrCancelled
 	}

@@ -95,7 +95,7 @@ func (l *Log) rollBack(tx *shard.Tx) (through uint64, err error) {
 		l.Lose(kept+1, through)
 	}
 	l.open.Reset()
-	l.written = through
+	l.written, l.unhandled = through, nil
 	defer func() { l.writeErr = err }()
 	if err := l.journal.Rewind(kept + l.offset); err != nil {
 		return through, err

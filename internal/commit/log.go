@@ -38,10 +38,11 @@ type Log struct {
 	sealed  bool   // see Seal
 
 	// writeMu is held from a write until its frames are settled, and guards these.
-	writeMu  sync.Mutex
-	writing  *journal.Batch
-	written  uint64 // the latest frame that has reached the system
-	writeErr error  // a failure that has yet to be rolled back
+	writeMu   sync.Mutex
+	writing   *journal.Batch
+	written   uint64 // the latest frame that has reached the system
+	writeErr  error  // a failure that has yet to be rolled back
+	unhandled error  // one that the supervisor has yet to hear of
 
 	Outcomes
 	syncStart atomic.Pointer[time.Time] // of the background sync in progress

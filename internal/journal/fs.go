@@ -82,7 +82,14 @@ func (OS) Lock(dir string) (io.Closer, error) {
 		}
 		return nil, &fs.PathError{Op: "flock", Path: dir, Err: err}
 	}
-	return f, nil
+	return folderLock{f}, nil
+}
+
+type folderLock struct{ folder *os.File }
+
+// Close unlocks first, since a child process shares the descriptor until it execs.
+func (l folderLock) Close() error {
+	return errors.Join(unix.Flock(int(l.folder.Fd()), unix.LOCK_UN), l.folder.Close())
 }
 
 // List implements FS.

@@ -132,7 +132,7 @@ func (r *Runner) admitHeld(s *Session, cmd *Command, flags command.Flags, args [
 }
 
 func (r *Runner) outOfMemory() bool {
-	return r.settings.MaxMemory > 0 && r.service.UsedMemory()+r.tx.Unreported() > r.settings.MaxMemory
+	return r.settings.MaxMemory > 0 && r.tx.Exceeds(r.settings.MaxMemory-baseMemory)
 }
 
 // reject answers a request that did not run. That spoils an open transaction.

@@ -152,6 +152,22 @@ func TestFailedBackgroundSyncIsMendedByASnapshotAndNotRetried(t *testing.T) {
 	c.Check(":2", "RPUSH", "q", "more")
 }
 
+func TestSnapshotMendsAFailedSyncAfterAChangeToAlways(t *testing.T) {
+	t.Parallel()
+	disk := faultfs.New()
+	srv := startOn(t, disk)
+	c := srv.Dial(t)
+	disk.Inject(faultfs.Fault{Op: faultfs.Sync})
+	c.Check(":1", "RPUSH", "q", strings.Repeat("x", 8<<20)) // so that a snapshot takes a while
+	c.Do("SET", "brief", "v", "PX", 1500)                   // which is refused if the sync has failed already
+	harness.WaitUntil(t, "writes are refused", func() bool { return c.Do("DEL", "nothing").Matches(refusal + "...") })
+	c.Check("+OK", "CONFIG", "SET", "appendfsync", "always")
+	harness.WaitUntil(t, "a key has expired, which is logged", func() bool { return c.Do("DBSIZE").Matches(":1") })
+	disk.Heal()
+	waitForStatus(t, srv, "ok")
+	c.Check(":2", "RPUSH", "q", "more")
+}
+
 func TestFailedSyncWithoutAPolicyFailsOnlyWhatAskedForIt(t *testing.T) {
 	t.Parallel()
 	disk := faultfs.New()

@@ -99,7 +99,6 @@ func TestDamageStopsStartUpUntilItIsRepaired(t *testing.T) {
 
 func TestCheckFindsRecordsThatMakeNoSense(t *testing.T) {
 	t.Parallel()
-	// A lock on the real folder could live on in a process that another test is starting.
 	dir, disk := t.TempDir(), faultfs.New()
 	j, err := journal.Open(memoryDir, journal.Options{FS: disk})
 	if err != nil {
