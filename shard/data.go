@@ -35,8 +35,13 @@ func (d Data) KeyIn(name Name) Key {
 // String looks up a string.
 func (d Data) String(key []byte) (String, error) { return d.tx.String(key) }
 
-// List looks up a list.
-func (d Data) List(key []byte) (List, error) { return d.tx.List(key) }
+// List looks up a list. It is small enough to be inlined, so the handle is filled
+// in on the caller's stack. Copying a fresh one would stall the processor.
+func (d Data) List(key []byte) (l *List, err error) {
+	l = new(List)
+	err = l.findKind(d.tx, key, KindList)
+	return l, err
+}
 
 // Set looks up a set.
 func (d Data) Set(key []byte) (Set, error) { return d.tx.Set(key) }

@@ -30,6 +30,7 @@ type database struct {
 type keyspace struct {
 	dbs []*database // grown on demand
 
+	recent   recent
 	idle     [idleEntries]idleEntry
 	nextIdle int
 

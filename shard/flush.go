@@ -48,6 +48,7 @@ func (tx *Tx) flush(s *shard, index int) {
 	}
 	s.bytes -= old.bytes
 	old.expiries.stop()
+	s.recent = recent{}
 	for i, idle := range &s.idle {
 		if idle.entry != nil && idle.db == index {
 			idle.entry.place, s.idle[i] = evicted, idleEntry{}

@@ -126,8 +126,7 @@ func (tx *Tx) hold(need Mask, names []Name, alwaysWiden bool, p purpose) Status 
 // entangled reports whether changing one of names could set off other work.
 func (tx *Tx) entangled(names []Name) bool {
 	for _, name := range names {
-		e, ok := tx.shardOf(name.Key).db(name.DB).names.Get(name.Key)
-		if ok && e.active() {
+		if e := tx.shardOf(name.Key).lookUp(name.DB, name.Key); e != nil && e.active() {
 			return true
 		}
 	}

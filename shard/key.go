@@ -36,7 +36,7 @@ func (tx *Tx) Peek(name []byte) Key {
 
 func (k *Key) locate(tx *Tx, name []byte) {
 	k.tx, k.shard, k.name, k.db = tx, tx.shardOf(name), name, tx.DB
-	k.entry, _ = k.shard.db(k.db).names.Get(name)
+	k.entry = k.shard.lookUp(k.db, name)
 }
 
 func (k *Key) find(tx *Tx, name []byte) {

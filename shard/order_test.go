@@ -37,7 +37,7 @@ func pushTo(tx *Tx, name Name) {
 func (l ladder) batch(e *Engine) *Batch {
 	b := new(Batch)
 	for _, name := range l {
-		b.Add(e, name)
+		b.Add(e, name.DB, name.Key)
 	}
 	return b
 }

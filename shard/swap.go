@@ -15,6 +15,7 @@ func (tx *Tx) Swap(a, b int) {
 		s.db(max(a, b))
 		stayers := slices.Concat(s.renumber(a, b), s.renumber(b, a))
 		s.dbs[a], s.dbs[b] = s.dbs[b], s.dbs[a]
+		s.recent = recent{}
 		for i := range s.idle {
 			if idle := &s.idle[i]; idle.db == a || idle.db == b {
 				idle.db = a + b - idle.db

@@ -12,7 +12,8 @@ const MaxBatch = 256
 
 // A Batch is the keys of a run of units of work. The zero value is empty.
 type Batch struct {
-	names  []Name
+	names  [MaxBatch]Name
+	units  int
 	shards Mask
 	limit  int // units from here on are not to run
 
@@ -21,26 +22,24 @@ type Batch struct {
 	next        [MaxBatch]uint8 // 0 ends a list
 }
 
-// Reset empties b, and lets go of its keys.
-func (b *Batch) Reset() {
-	clear(b.names)
-	b.names, b.shards = b.names[:0], 0
-}
+// Reset empties b.
+func (b *Batch) Reset() { b.units, b.shards = 0, 0 }
+
+// Len returns the number of units.
+func (b *Batch) Len() int { return b.units }
 
 // Add appends a unit on a key of e. There must be fewer than [MaxBatch].
-func (b *Batch) Add(e *Engine, name Name) {
-	s, unit := e.shardOf(name.Key), uint8(len(b.names))
+func (b *Batch) Add(e *Engine, db int, key []byte) {
+	s, unit := e.shardOf(key), uint8(b.units)
 	if b.shards.covers(s.bit) {
 		b.next[b.last[s.index]] = unit
 	} else {
 		b.first[s.index] = unit
 	}
 	b.last[s.index], b.next[unit] = unit, 0
-	b.names, b.shards = append(b.names, name), b.shards|s.bit
+	b.names[unit].DB, b.names[unit].Key = db, key
+	b.units, b.shards = b.units+1, b.shards|s.bit
 }
-
-// Spread reports whether the keys are on more than one shard.
-func (b *Batch) Spread() bool { return b.shards != 0 && !b.shards.single() }
 
 // Truncate keeps a sweep in progress from running more of the units from an index
 // on. It is safe only if those of them that have run have changed nothing.
@@ -76,7 +75,7 @@ func (tx *Tx) Sweep(b *Batch, run func(unit int)) (n int) {
 		}
 	}()
 	tx.Refresh()
-	tx.sweeping, b.limit = true, len(b.names)
+	tx.sweeping, b.limit = true, b.units
 
 	// Nothing can be undone, so the sweep must know where to stop before it starts.
 	// In a line that is not tangled, nobody ahead can change the answer.

@@ -11,23 +11,27 @@ import (
 // A pipeline changes shard every command or two. So a run of quick commands on
 // one key each is parsed ahead, with no shard held, and then run by shard.Tx.Sweep,
 // which visits each shard once. Their replies are put back in order afterwards.
+// What dispatch checks for each request is checked here once for all.
 
 const (
 	// minBatch is the shortest run that is worth a sweep.
 	minBatch = 4
 	// leastRequest is the length of the shortest request with a key.
 	leastRequest = len("*2\r\n$3\r\nGET\r\n$1\r\nk\r\n")
-	// batchRest is how many requests a session runs one by one after a sweep has
-	// been cut short, since the next would probably be too.
-	batchRest = 256
+	// A session runs so many requests one by one after it has had too few for a batch,
+	// and after a sweep has been cut short, since the same would probably happen again.
+	restAfterFew, restAfterCut = 16, 256
 	// maxGrowth is how many bytes of memory a byte of a quick command can cost.
 	maxGrowth = 64
+	// maxForcedReads is how many reads may precede a write in a batch. Once the write
+	// has run, so must they, however large their replies.
+	maxForcedReads = 16
 )
 
 // A batch is a runner's scratch for such a run.
 type batch struct {
 	keys     shard.Batch
-	requests []batched
+	requests [shard.MaxBatch]batched // as many as there are keys
 	taken    []command.Taken
 	flags    command.Flags // of all of them
 	user     *acl.User     // who is allowed them
@@ -45,18 +49,21 @@ type batched struct {
 }
 
 // batchable reports whether a command may run in a sweep: it has one key, takes
-// no time to speak of, and touches nothing else.
+// no time to speak of, and touches nothing else. GETEX is a write that can reply
+// with one value again and again, which [maxForcedReads] would not bound.
 func batchable(c *command.Spec) bool {
-	return c.Run != nil && c.Keys.First == 1 && c.Keys.Last == 1 && c.Keys.More == nil &&
+	return c.Run != nil && c.Keys.First == 1 && c.Keys.Last == 1 && c.Keys.More == nil && c.Name != "getex" &&
 		c.Flags.Has(command.Fast) && !c.Flags.Has(command.Blocking|command.Global|command.Long|command.Channels)
 }
 
-// mayBatch reports whether nothing about the session or the server would show in
-// which order commands on different shards run.
+// mayBatch reports whether the session is in no state that [Runner.admit] or its
+// replies must mind, and nobody would see in which order its commands run.
 func (r *Runner) mayBatch(s *Session) bool {
-	return r.settings.Shards > 1 && !r.tx.Observed() && !s.inMulti() && s.subscriptions() == 0 && !s.Anonymous() &&
-		s.silence == noSilence && !r.service.monitors.any()
+	return s.parser == proto.Parser{} && !s.inMulti() && s.subscriptions() == 0 && !s.Anonymous() && s.silence == noSilence &&
+		!r.service.scripts.stalled.Load() && !r.watched()
 }
+
+func (r *Runner) watched() bool { return r.tx.Observed() || r.service.monitors.any() }
 
 // runBatch runs the requests at the start of input in a sweep, if enough of them
 // can be. It returns how many bytes it has consumed.
@@ -69,29 +76,24 @@ func (r *Runner) runBatch(s *Session, input []byte) (consumed int) {
 		return 0
 	}
 	b := r.collect(s, input)
-	n := 0
-	if len(b.requests) >= minBatch && b.keys.Spread() && r.hasRoomFor(b) {
-		if n = r.sweep(s, b); n < len(b.requests) {
-			s.unbatched = batchRest
-		}
-	} else {
-		s.unbatched = uint16(max(len(b.requests)-1, 0)) // so that they are not parsed a third time
+	collected := b.keys.Len()
+	if collected < minBatch || !r.hasRoomFor(b) {
+		s.unbatched = uint16(max(collected, restAfterFew))
+		return 0
+	}
+	n := r.sweep(s, b)
+	if n < collected {
+		s.unbatched = restAfterCut
 	}
 	if n == 0 {
 		return 0
 	}
-	out := &s.out
-	for i := range b.requests[:n] {
-		req, start := &b.requests[i], out.Writer.Mark()
-		out.Writer.Buf = append(out.Writer.Buf, b.replies.Buf[req.reply.start:req.reply.stop]...)
-		if out.Gate(start, req.frame, false); req.taken > 0 {
-			out.NotePop(start, s.db, &b.taken[req.taken-1])
-		}
-	}
+	r.count(b.requests[:n])
+	b.answer(s, b.requests[:n])
 	if cap(b.replies.Buf) > output.MaxPooled {
 		b.replies.Buf = nil
 	}
-	s.lastCommand, s.parser = b.requests[n-1].command, proto.Parser{}
+	s.lastCommand = b.requests[n-1].command
 	return b.requests[n-1].end
 }
 
@@ -103,22 +105,28 @@ func (r *Runner) collect(s *Session, input []byte) *batch {
 	}
 	b := r.batch
 	b.keys.Reset()
-	b.requests, b.flags, b.user = b.requests[:0], 0, s.user()
-	free := b.args[:]
-	for at := 0; at < min(len(input), turnBytes) && input[at] == '*' && len(b.requests) < shard.MaxBatch && len(free) > 0; {
-		var parser proto.Parser
+	b.flags, b.user = 0, s.user()
+	var parser proto.Parser
+	free, reads, restricted := b.args[:], 0, !b.user.Unrestricted()
+	for i, at := 0, 0; i < len(b.requests) && at < min(len(input), turnBytes) && input[at] == '*' && len(free) > 0; i++ {
 		args, size, _ := parser.Parse(input[at:], free, &r.limits)
 		if len(args) == 0 {
 			break
 		}
-		cmd, err := r.service.table.Resolve(args)
-		if err != nil || !cmd.batchable || r.admit(s, cmd, cmd.Flags, args) != nil ||
-			!b.user.Unrestricted() && cmd.Judge(b.user, args, &r.request).Subject != acl.Nothing {
+		cmd := r.service.table.find(args[0])
+		if cmd == nil || !cmd.batchable || !cmd.Accepts(len(args)) || restricted && cmd.Judge(b.user, args, &r.request).Subject != acl.Nothing {
+			break
+		}
+		if !cmd.Flags.Has(command.Write) {
+			reads++
+		} else if reads > maxForcedReads {
 			break
 		}
 		at, free = at+size, free[min(len(args), len(free)):]
-		b.keys.Add(r.service.engine, shard.Name{DB: s.db, Key: args[1]})
-		b.requests, b.flags = append(b.requests, batched{command: cmd, args: args, size: size, end: at}), b.flags|cmd.Flags
+		b.keys.Add(r.service.engine, s.db, args[1])
+		b.flags |= cmd.Flags
+		req := &b.requests[i]
+		req.command, req.args, req.size, req.end, req.taken = cmd, args, size, at, 0
 	}
 	return b
 }
@@ -126,7 +134,7 @@ func (r *Runner) collect(s *Session, input []byte) *batch {
 // hasRoomFor reports whether none of the batch can run into maxmemory, which must
 // refuse the later commands and not the earlier.
 func (r *Runner) hasRoomFor(b *batch) bool {
-	limit, size := r.settings.MaxMemory, int64(b.requests[len(b.requests)-1].end)
+	limit, size := r.settings.MaxMemory, int64(b.requests[b.keys.Len()-1].end)
 	return limit == 0 || !b.flags.Has(command.Grows) || r.service.UsedMemory()+r.service.engine.MaxUnreported()+size*maxGrowth < limit
 }
 
@@ -139,7 +147,7 @@ func (r *Runner) sweep(s *Session, b *batch) (n int) {
 	n = r.tx.Sweep(&b.keys, func(i int) {
 		req := &b.requests[i]
 		if !checked {
-			if checked = true; s.killed.Load() || s.user() != b.user || r.service.freeze.on.Load() ||
+			if checked = true; s.killed.Load() || s.user() != b.user || r.service.freeze.on.Load() || r.watched() ||
 				r.admitHeld(s, req.command, b.flags, req.args, shard.Held) != nil {
 				b.keys.Truncate(0)
 				return
@@ -147,7 +155,7 @@ func (r *Runner) sweep(s *Session, b *batch) (n int) {
 		}
 		req.reply.start = b.replies.Mark()
 		c.command, c.Args = req.command, req.args
-		if r.invoke(c, req.size); c.Taken.Kind != shard.KindNone {
+		if r.invokeTimed(c, req.size); c.Taken.Kind != shard.KindNone {
 			b.taken, c.Taken = append(b.taken, c.Taken), command.Taken{}
 			req.taken = len(b.taken)
 		}
@@ -168,4 +176,39 @@ func (r *Runner) sweep(s *Session, b *batch) (n int) {
 		s.out.AddUnlogged(r.tx.Recorded() - recorded)
 	}
 	return n
+}
+
+// count adds requests to the statistics, with one atomic operation for each command.
+func (r *Runner) count(requests []batched) {
+	stats := r.stats.commands
+	for i := range requests {
+		stats[requests[i].command.id].swept++
+	}
+	for i := range requests {
+		if c := &stats[requests[i].command.id]; c.swept != 0 {
+			c.calls.Add(uint64(c.swept))
+			c.swept = 0
+		}
+	}
+}
+
+// answer moves the replies of some requests to the output. Those that lie together
+// and wait for one frame move at once.
+func (b *batch) answer(s *Session, requests []batched) {
+	out := &s.out
+	for i := 0; i < len(requests); {
+		first, last := &requests[i], &requests[i]
+		for i++; i < len(requests); i++ {
+			next := &requests[i]
+			if next.reply.start != last.reply.stop || next.frame != last.frame || next.taken != 0 || last.taken != 0 {
+				break
+			}
+			last = next
+		}
+		start := out.Writer.Mark()
+		out.Writer.Buf = append(out.Writer.Buf, b.replies.Buf[first.reply.start:last.reply.stop]...)
+		if out.Gate(start, first.frame, false); first.taken != 0 {
+			out.NotePop(start, s.db, &b.taken[first.taken-1])
+		}
+	}
 }

@@ -198,18 +198,24 @@ const (
 	lowThreshold = time.Millisecond
 )
 
-// invoke runs a call, and counts and times it.
+// invoke shows a call to monitors, counts it and runs it.
 func (r *Runner) invoke(c *Call, size int) {
 	if r.service.monitors.any() && c.command != r.service.table.exec { // which follows its commands
 		r.showToMonitors(c)
 	}
+	r.stats.commands[c.command.id].calls.Add(1)
+	r.invokeTimed(c, size)
+}
+
+// invokeTimed runs a call whose request had some size, and times it.
+func (r *Runner) invokeTimed(c *Call, size int) {
 	stats := &r.stats.commands[c.command.id]
 	threshold := r.settings.SlowlogSlowerThan
-	calls := stats.calls.Add(1)
+	stats.turns++
 	always := !c.command.Flags.Has(command.Fast) || size >= largeRequest || 0 <= threshold && threshold < lowThreshold ||
 		c.command.Flags.Has(command.TakesCount) && len(c.Args) > -c.command.Arity
 	var err error
-	if always || calls%sampleEvery == 1 {
+	if always || stats.turns%sampleEvery == 1 {
 		start := time.Since(r.clock)
 		err = c.invoke(r.tx, r.settings)
 		took := time.Since(r.clock) - start

@@ -28,7 +28,7 @@ func (t *Table) Rename(renames []config.Rename) error {
 		case r.To != r.From && t.find([]byte(r.To)) != nil:
 			return fmt.Errorf("rename-command: the new name of %q is taken", r.From)
 		}
-		c.called, c.calledUpper = r.To, upperASCII(r.To)
+		c.called = r.To
 		clear(t.index[:])
 		for _, c := range t.all {
 			if c.called != "" {

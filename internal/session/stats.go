@@ -28,6 +28,10 @@ type commandStats struct {
 	timed, timedNanos          atomic.Uint64
 	sampled, sampledNanos      atomic.Uint64
 	timedSpread, sampledSpread latency.Fine
+
+	// These are the goroutine's own.
+	turns uint32 // decides which calls are samples
+	swept uint32 // calls of the current batch, on their way to calls
 }
 
 func (s *commandStats) record(took time.Duration, always bool) {

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"encoding/binary"
 	"strings"
 
 	"sluice/internal/acl/needs"
@@ -28,9 +29,11 @@ type Command struct {
 	runInSession func(*Call) error
 	id           int
 	batchable    bool
-	// What clients call it, and the same as most of them spell it. Both are
-	// empty for a subcommand and for a command that has been removed.
-	called, calledUpper string
+	// What clients call it. It is empty for a subcommand and for a command that
+	// has been removed.
+	called string
+	// The same as a word, and the bit that says the case in each of its letters.
+	word, letters uint64
 }
 
 // A Table holds a server's commands. It never changes once it is in use.
@@ -72,12 +75,14 @@ func (t *Table) add(c *Command) {
 		container.Subcommands = append(container.Subcommands, c)
 		return
 	}
-	c.called, c.calledUpper = c.Name, upperASCII(c.Name)
+	c.called = c.Name
 	t.enter(c)
 }
 
 func (t *Table) enter(c *Command) {
-	slot := t.slotOf([]byte(c.called))
+	c.word = wordOf([]byte(c.called))
+	c.letters = c.word ^ wordOf([]byte(upperASCII(c.called)))
+	slot := t.slotOf(c.word)
 	for t.index[slot] != nil {
 		slot = (slot + 1) % uint(len(t.index))
 	}
@@ -87,18 +92,31 @@ func (t *Table) enter(c *Command) {
 // All returns every command and subcommand. The caller must not change them.
 func (t *Table) All() []*Command { return t.all }
 
-func (t *Table) slotOf(name []byte) uint {
-	const lower = 0x20
-	n := uint(len(name))
-	return (n*131 + uint(name[0]|lower)*37 + uint(name[n/2]|lower)*11 + uint(name[n-1]|lower)) % uint(len(t.index))
+// wordOf returns the bytes at both ends of a name that is not empty. They are all
+// that there is of a name of up to wordBytes.
+func wordOf(name []byte) uint64 {
+	n := len(name)
+	if n >= wordBytes/2 {
+		return uint64(binary.LittleEndian.Uint32(name)) | uint64(binary.LittleEndian.Uint32(name[n-4:]))<<32
+	}
+	return uint64(name[0]) | uint64(name[n/2])<<8 | uint64(name[n-1])<<16
+}
+
+const wordBytes = 8
+
+func (t *Table) slotOf(word uint64) uint {
+	const lower, goldenRatio = 0x2020202020202020, 0x9e3779b97f4a7c15
+	return uint((word|lower)*goldenRatio>>52) % uint(len(t.index))
 }
 
 func (t *Table) find(name []byte) *Command {
 	if len(name) == 0 {
 		return nil
 	}
-	for slot := t.slotOf(name); t.index[slot] != nil; slot = (slot + 1) % uint(len(t.index)) {
-		if c := t.index[slot]; string(name) == c.calledUpper || command.Is(name, c.called) {
+	word := wordOf(name)
+	for slot := t.slotOf(word); t.index[slot] != nil; slot = (slot + 1) % uint(len(t.index)) {
+		c := t.index[slot]
+		if word|c.letters == c.word && len(name) == len(c.called) && (len(name) <= wordBytes || command.Is(name, c.called)) {
 			return c
 		}
 	}

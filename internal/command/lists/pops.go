@@ -36,7 +36,7 @@ func pop(c *command.Call, end list.End) error {
 	case err != nil:
 		return err
 	case l.Takeable() && counted:
-		popMany(c, &l, end, count)
+		popMany(c, l, end, count)
 		c.PoppedFrom(&l.Key, shard.KindList, end)
 	case l.Takeable():
 		e := l.Pop(end)
@@ -66,8 +66,8 @@ func popMany(c *command.Call, l *shard.List, end list.End, count int) {
 // paused. If there is none, the list is not takeable.
 func FirstList(c *command.Call, keys [][]byte) (key []byte, l shard.List, err error) {
 	for _, key := range c.Candidates(keys) {
-		if l, err = c.Data.List(key); err != nil || l.Takeable() {
-			return key, l, err
+		if l, err := c.Data.List(key); err != nil || l.Takeable() {
+			return key, *l, err
 		}
 	}
 	return nil, l, nil
@@ -141,7 +141,7 @@ func moveOne(c *command.Call, from, to list.End) (err error) {
 	case err != nil:
 		return err
 	case source.Takeable():
-		return Move(c, &source, c.Args[2], from, to)
+		return Move(c, source, c.Args[2], from, to)
 	case blocks && c.Mode != command.Nested:
 		return WaitToMove(c, c.Args[1:2], c.Args[2:3], timeout)
 	}
@@ -155,7 +155,7 @@ func Move(c *command.Call, source *shard.List, destination []byte, from, to list
 	if err != nil {
 		return err
 	}
-	c.Reply.Bulk(source.MoveTo(&target, from, to))
+	c.Reply.Bulk(source.MoveTo(target, from, to))
 	return nil
 }
 

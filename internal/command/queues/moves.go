@@ -59,7 +59,7 @@ func redrive(c *command.Call) (err error) {
 		moved = min(int(count), source.Len())
 	}
 	for range moved {
-		source.MoveTo(&target, list.Left, list.Right)
+		source.MoveTo(target, list.Left, list.Right)
 	}
 	c.Reply.Int(moved)
 	return nil
