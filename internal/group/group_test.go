@@ -111,13 +111,14 @@ func TestLeasesOutliveTheirLeaderAndIDsAreNotReused(t *testing.T) {
 	if len(slices.Compact(slices.Sorted(slices.Values(ids)))) != len(ids) {
 		t.Errorf("the ids are %q", ids)
 	}
+	var gone []string // only the run that is answered counts: a stale leader's may lack some
 	r.do(func(tx *shard.Tx) {
-		for _, id := range ids {
-			if k := tx.Key([]byte("q")); !k.Extend([]byte(id), tx.After(3_600_000)) {
-				t.Errorf("lease %s is gone", id)
-			}
-		}
+		k := tx.Key([]byte("q"))
+		gone = slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return k.Extend([]byte(id), tx.After(3_600_000)) })
 	})
+	if len(gone) > 0 {
+		t.Errorf("leases %q are gone", gone)
+	}
 }
 
 func TestAWipedNodeIsFilledWhileTheLeaderServes(t *testing.T) {

@@ -18,28 +18,41 @@ var (
 // A client follows the leader as a Sentinel client does. It never sends a
 // command twice, and tells a refusal from a command in doubt.
 type client struct {
-	find    func() (addr string, err error)
-	timeout time.Duration // for each exchange
-	conn    *harness.Client
+	trial *trial
+	asked int  // counts round the nodes
+	stays bool // with a node that is paused, until it answers
+	conn  *harness.Client
 }
 
-// newClient returns a client that asks the group's nodes in turn, from a given one.
-func newClient(g *harness.Group, first int, timeout time.Duration) *client {
-	addrs := g.Addrs()
-	return &client{timeout: timeout, find: func() (string, error) {
-		first++
-		return askForLeader(addrs[first%len(addrs)])
-	}}
+// closeIfPaused stands for a client's timeout. A real one would also end calls that
+// are merely slow, and each call in doubt multiplies the checker's work.
+func (tr *trial) closeIfPaused(c *harness.Client) (stop func()) {
+	stopped := make(chan struct{})
+	go func() {
+		for {
+			select {
+			case <-stopped:
+				return
+			case <-time.After(500 * time.Millisecond):
+			}
+			if tr.paused.Load() == c.Conn.RemoteAddr().String() {
+				c.Close()
+			}
+		}
+	}()
+	return func() { close(stopped) }
 }
 
-func askForLeader(sentinel string) (addr string, err error) {
-	c, err := harness.Connect(sentinel)
+func (c *client) askForLeader() (addr string, err error) {
+	c.asked++
+	sentinel := c.trial.addrs[c.asked%len(c.trial.addrs)]
+	conn, err := harness.Connect(sentinel)
 	if err != nil {
 		return "", err
 	}
-	defer c.Close()
-	defer time.AfterFunc(500*time.Millisecond, c.Close).Stop() // the node may be paused
-	reply, err := c.Try("SENTINEL", "GET-MASTER-ADDR-BY-NAME", "mymaster")
+	defer conn.Close()
+	defer c.trial.closeIfPaused(conn)()
+	reply, err := conn.Try("SENTINEL", "GET-MASTER-ADDR-BY-NAME", "mymaster")
 	if err == nil && len(reply.Elems) != 2 {
 		err = fmt.Errorf("%s knows no leader: %s", sentinel, reply)
 	}
@@ -58,7 +71,9 @@ func (c *client) do(commands ...[]any) (replies []harness.Reply, err error) {
 			c.close()
 		}
 	}()
-	defer time.AfterFunc(c.timeout, c.conn.Close).Stop()
+	if !c.stays {
+		defer c.trial.closeIfPaused(c.conn)()
+	}
 	var request []byte
 	for _, command := range commands {
 		request = harness.AppendCommand(request, command...)
@@ -85,7 +100,7 @@ func (c *client) connect() error {
 	if c.conn != nil {
 		return nil
 	}
-	addr, err := c.find()
+	addr, err := c.askForLeader()
 	if err == nil {
 		c.conn, err = harness.Connect(addr)
 	}

@@ -3,7 +3,6 @@ package group
 import (
 	"fmt"
 	"strings"
-	"syscall"
 	"testing"
 
 	"sluice/test/harness"
@@ -33,12 +32,16 @@ func await(t *testing.T, c *harness.Client, want string, args ...any) {
 	})
 }
 
-// steady keeps a crowded machine from causing elections, for tests that make their own.
-var steady = []string{"--raft-election-timeout", "2000"}
+// These keep a crowded machine from causing elections, for tests that make their
+// own. The shorter is for those that have to wait it out.
+var (
+	steady  = []string{"--raft-election-timeout", "8000"}
+	patient = []string{"--raft-election-timeout", "3000"}
+)
 
 func TestSteadyGroup(t *testing.T) {
 	t.Parallel()
-	g := harness.StartGroup(t, 3, append(steady, "--sentinel-name", "jobs", "--busy-reply-threshold", "10")...)
+	g := newTrial(t, append(steady, "--sentinel-name", "jobs", "--busy-reply-threshold", "10")...)
 	leader := g.Leader(t)
 	follower := g.Without(leader)[0]
 
@@ -123,11 +126,12 @@ func TestSteadyGroup(t *testing.T) {
 		c.Expect(":1")
 		c.Expect(":2")
 		c.Expect(":2")
-		follower.Signal(t, syscall.SIGSTOP)
-		harness.WaitUntil(t, "the pause has begun", func() bool { return c.Do("RPUSH", "q", "b").Int() > 0 && c.Do("WAIT", 2, 50).Int() == 1 })
+		g.network.isolate(follower.Name)
+		c.Check(":2", "RPUSH", "q", "b")
 		c.Check(":1", "WAIT", 1, 0)
+		c.Check(":1", "WAIT", 2, 20)
 		c.Send("WAIT", 2, 0)
-		follower.Signal(t, syscall.SIGCONT)
+		g.network.mend()
 		c.Expect(":2")
 	})
 }
@@ -198,7 +202,7 @@ func (tr *trial) reinstate(n *harness.Node) *harness.Client {
 
 func TestLeaderThatIsCutOffSaysNothingOfWhatItCannotKnow(t *testing.T) {
 	t.Parallel()
-	tr := newTrial(t)
+	tr := newTrial(t, patient...)
 	old := tr.Leader(t)
 	writer, reader, waiter, script, watcher := old.Dial(t), old.Dial(t), old.Dial(t), old.Dial(t), old.Dial(t)
 	writer.Check(":1", "RPUSH", "q", "kept")
@@ -235,7 +239,7 @@ func TestPopThatCommitsUnansweredIsLostUnlessPopsInDoubtReturn(t *testing.T) {
 	for policy, want := range map[string]string{"drop": `["b"]`, "return": `["a" "b"]`} {
 		t.Run(policy, func(t *testing.T) {
 			t.Parallel()
-			tr := newTrial(t, "--pops-in-doubt", policy)
+			tr := newTrial(t, append(patient, "--pops-in-doubt", policy)...)
 			old := tr.Leader(t)
 			worker := old.Dial(t)
 			worker.Check(":2", "RPUSH", "jobs", "a", "b")

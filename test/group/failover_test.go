@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
-	"time"
 
 	"sluice/test/harness"
 )
@@ -25,7 +24,9 @@ type trial struct {
 	*harness.Group
 	t       *testing.T
 	network *network
-	policy  string // of pops in doubt
+	addrs   []string     // for clients
+	policy  string       // of pops in doubt
+	paused  atomic.Value // the address of the node that is, or ""
 }
 
 func (tr *trial) revive(n *harness.Node) { n.Revive(tr.t, "--pops-in-doubt", tr.policy) }
@@ -43,7 +44,11 @@ var faults = []fault{
 	}},
 	{"pause", func(tr *trial, leader *harness.Node) func() {
 		leader.Signal(tr.t, syscall.SIGSTOP)
-		return func() { leader.Signal(tr.t, syscall.SIGCONT) }
+		tr.paused.Store(leader.Addr)
+		return func() {
+			tr.paused.Store("")
+			leader.Signal(tr.t, syscall.SIGCONT)
+		}
 	}},
 	{"isolate", func(tr *trial, leader *harness.Node) func() {
 		tr.network.isolate(leader.Name)
@@ -79,6 +84,7 @@ var faults = []fault{
 func newTrial(t *testing.T, args ...string) *trial {
 	tr := &trial{t: t, network: newNetwork(t)}
 	tr.Group = harness.StartGroupVia(t, 3, tr.network.route, args...)
+	tr.addrs = tr.Addrs()
 	return tr
 }
 
@@ -133,13 +139,13 @@ func (tr *trial) round(number int, f fault, popsInDoubt string) (b balance, chec
 	defer w.stop()
 	for i := range 4 {
 		random := rand.New(rand.NewPCG(*seed, uint64(number<<8+i)))
-		w.run(time.Second, func(c *client, tag string) error { return h.perform(c, h.draw(random, tag)) })
+		w.run(&client{}, func(c *client, tag string) error { return h.perform(c, h.draw(random, tag)) })
 	}
 	for range 2 {
-		w.run(time.Second, l.produce)
+		w.run(&client{}, l.produce)
 	}
 	for range consumers { // one that gave up on a reply could lose it unseen
-		w.run(harness.Patience, func(c *client, _ string) error { return l.consume(c) })
+		w.run(&client{stays: true}, func(c *client, _ string) error { return l.consume(c) })
 	}
 
 	w.awaitProgress()
@@ -151,7 +157,7 @@ func (tr *trial) round(number int, f fault, popsInDoubt string) (b balance, chec
 	w.awaitProgress()
 	w.stop()
 
-	c := newClient(tr.Group, 0, harness.Patience)
+	c := &client{trial: tr}
 	defer c.close()
 	h.check(t, c)
 	b = l.check(t, c, popsInDoubt)
@@ -180,10 +186,10 @@ func newWorkload(tr *trial) *workload {
 	return w
 }
 
-func (w *workload) run(timeout time.Duration, work func(c *client, tag string) error) {
+func (w *workload) run(c *client, work func(c *client, tag string) error) {
 	w.clients++
-	id, c, done := w.clients, newClient(w.tr.Group, w.clients, timeout), new(atomic.Int64)
-	if timeout < harness.Patience {
+	id, done := w.clients, new(atomic.Int64)
+	if c.trial, c.asked = w.tr, id; !c.stays {
 		w.done = append(w.done, done)
 	}
 	w.running.Go(func() {

@@ -42,7 +42,7 @@ func (h *history) command(a action) []any {
 	key := h.key(a.list)
 	switch a.name {
 	case "RPUSH":
-		return []any{a.name, key, a.element}
+		return []any{a.name, key, a.tag}
 	case "BLPOP":
 		return []any{a.name, key, brief}
 	case "BLMOVE":
@@ -70,16 +70,16 @@ func (h *history) outcome(a action, reply harness.Reply) string {
 		return fields(reply)["leased"]
 	case a.name == "Q.LEASE":
 		granted := reply.Elems[1].Elems[0].Elems
-		a.lease = loan{granted[0].Text, granted[1].Text, granted[2].Int()}
+		a.lease = loan{granted[0].Text, a.tag}
 		h.mu.Lock()
 		defer h.mu.Unlock()
 		h.leases = append(h.leases, a)
-		return fmt.Sprint(a.lease.element, "#", a.lease.attempt)
+		return fmt.Sprint(granted[1].Text, "#", granted[2].Int())
 	}
 	return reply.Text
 }
 
-// draw makes up a call. tag tells its elements from all others.
+// draw makes up a call. tag tells its actions from all others.
 func (h *history) draw(random *rand.Rand, tag string) (c call) {
 	// The reads show early what became of a call in doubt, which keeps the checker's search short.
 	names := []string{"RPUSH", "RPUSH", "RPUSH", "BLPOP", "BLPOP", "BLMOVE", "Q.LEASE", "Q.LEASE", "Q.ACK", "Q.NACK", "LRANGE", "Q.STAT", "Q.STAT"}
@@ -87,7 +87,7 @@ func (h *history) draw(random *rand.Rand, tag string) (c call) {
 	defer h.mu.Unlock()
 	for i := range []int{1, 1, 1, 2, 3}[random.IntN(5)] {
 		lists := random.Perm(modelLists)
-		a := action{name: names[random.IntN(len(names))], list: lists[0], to: lists[1], element: fmt.Sprint(tag, ".", i)}
+		a := action{name: names[random.IntN(len(names))], list: lists[0], to: lists[1], tag: fmt.Sprint(tag, ".", i)}
 		if a.name == "BLPOP" && h.repeatable {
 			a.name = "LPOP"
 		}
@@ -167,7 +167,7 @@ func (h *history) String() string {
 	for _, op := range h.operations {
 		fmt.Fprintf(&text, "%d..%d:", op.Call, op.Return)
 		for _, a := range op.Input.(call).actions {
-			fmt.Fprint(&text, " ", h.command(a), a.lease)
+			fmt.Fprint(&text, " ", h.command(a), a.tag)
 		}
 		fmt.Fprintln(&text, ":", op.Output)
 	}

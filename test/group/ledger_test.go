@@ -77,10 +77,11 @@ func (b balance) String() string {
 func (l *ledger) check(t *testing.T, c *client, popsInDoubt string) balance {
 	t.Helper()
 	var lists []harness.Reply
-	harness.Eventually(t, func() (err error) {
-		lists, err = c.do([]any{"LRANGE", l.queue, 0, -1}, []any{"LRANGE", l.kept, 0, -1})
+	harness.Eventually(t, func() (err error) { // at one instant, since a push in doubt may still be on its way
+		lists, err = c.do(transaction([]any{"LRANGE", l.queue, 0, -1}, []any{"LRANGE", l.kept, 0, -1})...)
 		return err
 	})
+	lists = lists[len(lists)-1].Elems
 	for _, job := range lists[0].Strings() {
 		l.delivered[job]++
 	}

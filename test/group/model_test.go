@@ -19,14 +19,12 @@ type action struct {
 	name     string // RPUSH, LPOP, BLPOP, BLMOVE, LRANGE, Q.LEASE, Q.ACK, Q.NACK or Q.STAT
 	list, to int
 	lease    loan   // for Q.ACK and Q.NACK
-	element  string // for RPUSH
+	tag      string // no other action has it; RPUSH pushes it
 }
 
-// A loan is a lease, as a client that holds it knows it.
-type loan struct {
-	id, element string
-	attempt     int
-}
+// A loan is a lease: the server's id for it, and the tag of the action that took
+// it. Element and attempt would not do, since BLMOVE starts the attempts anew.
+type loan struct{ id, tag string }
 
 // A call is one action, or a transaction of several.
 type call struct {
@@ -48,7 +46,7 @@ type element struct {
 // with earlier states, and never written to.
 type state struct {
 	lists  [modelLists][]element
-	lent   map[string]element // by text
+	lent   map[string]element // by the tag of the loan
 	unsent map[int]element    // by the number of the pop
 }
 
@@ -93,7 +91,7 @@ func (s *state) putBack(e element) { s.lists[e.list] = slices.Concat([]element{e
 func (s *state) apply(a action, doubt int) string {
 	switch a.name {
 	case "RPUSH":
-		s.push(a.list, a.element)
+		s.push(a.list, a.tag)
 		return strconv.Itoa(len(s.lists[a.list]))
 	case "LRANGE":
 		var texts []string
@@ -110,11 +108,11 @@ func (s *state) apply(a action, doubt int) string {
 		}
 		return strconv.Itoa(leased)
 	case "Q.ACK", "Q.NACK":
-		e, lent := s.lent[a.lease.element]
-		if !lent || e.list != a.list || e.attempts != a.lease.attempt {
+		e, lent := s.lent[a.lease.tag]
+		if !lent {
 			return "0"
 		}
-		if s.lent = without(s.lent, e.text); a.name == "Q.NACK" {
+		if s.lent = without(s.lent, a.lease.tag); a.name == "Q.NACK" {
 			s.putBack(e)
 		}
 		return "1"
@@ -129,7 +127,7 @@ func (s *state) apply(a action, doubt int) string {
 		s.push(a.to, e.text)
 	case a.name == "Q.LEASE":
 		e.attempts++
-		s.lent = with(s.lent, e.text, e)
+		s.lent = with(s.lent, a.tag, e)
 		return fmt.Sprint(e.text, "#", e.attempts)
 	case doubt != 0:
 		s.unsent = with(s.unsent, doubt, e)
@@ -170,10 +168,13 @@ func TestModelTellsKeptPromisesFromBrokenOnes(t *testing.T) {
 		actions []action
 		outcome string
 	}
-	push := func(element string) action { return action{name: "RPUSH", element: element} }
+	push := func(element string) action { return action{name: "RPUSH", tag: element} }
 	pushed := event{[]action{push("a")}, "[1]"}
-	pop, lease := []action{{name: "BLPOP"}}, []action{{name: "Q.LEASE"}}
-	ack := []action{{name: "Q.ACK", lease: loan{element: "a", attempt: 1}}}
+	pop, lease := []action{{name: "BLPOP"}}, []action{{name: "Q.LEASE", tag: "first"}}
+	ack := []action{{name: "Q.ACK", lease: loan{tag: "first"}}}
+	leasedAnew := event{[]action{
+		lease[0], {name: "Q.NACK", lease: ack[0].lease}, {name: "BLMOVE", to: 1}, {name: "BLMOVE", list: 1}, {name: "Q.LEASE", tag: "second"},
+	}, "[a#1 1 a a a#1]"}
 	for name, c := range map[string]struct {
 		events []event
 		left   string
@@ -189,6 +190,8 @@ func TestModelTellsKeptPromisesFromBrokenOnes(t *testing.T) {
 		"a stale leader says nil":       {[]event{pushed, {pop, "[nil]"}}, "[a]", false},
 		"half a transaction is kept":    {[]event{{[]action{push("a"), push("b")}, inDoubt}}, "[a]", false},
 		"a lease is forgotten":          {[]event{pushed, {lease, "[a#1]"}, {ack, "[0]"}}, "[]", false},
+		"an old lease stays ended":      {[]event{pushed, leasedAnew, {ack, "[0]"}}, "[]", true},
+		"an old lease ends a new one":   {[]event{pushed, leasedAnew, {ack, "[1]"}}, "[]", false},
 	} {
 		h := newHistory("")
 		for _, e := range c.events {

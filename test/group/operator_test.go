@@ -107,8 +107,8 @@ func TestAdminPortSaysWhoLeads(t *testing.T) {
 	harness.Eventually(t, func() error {
 		leader = g.Settle(t)
 		follower = g.Without(leader)[0]
-		leader.Dial(t).Do("RPUSH", "q", "a")
-		return errors.Join(
+		_, err := leader.Dial(t).Try("RPUSH", "q", "a")
+		return errors.Join(err,
 			want(leader, "/leader", "200 "+leader.Name+" "+leader.Addr),
 			want(follower, "/leader", "503 "+leader.Name+" "+leader.Addr),
 			want(follower, "/healthz", "200 ok"),

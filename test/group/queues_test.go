@@ -9,7 +9,7 @@ import (
 func TestPushIDsPausesAndCancellationsOutliveTheLeader(t *testing.T) {
 	t.Parallel()
 	const hour = 3_600_000 // ms
-	g := harness.StartGroup(t, 3, "--queue-id-window", "86400", "--raft-election-timeout", "1500")
+	g := harness.StartGroup(t, 3, append(steady, "--queue-id-window", "86400")...)
 	old := g.Leader(t)
 	c := old.Dial(t)
 	c.Check(":1", "Q.PUSH", "dead", "RIGHT", "ID", "once", "ELEMENTS", "a")
