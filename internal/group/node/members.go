@@ -93,9 +93,18 @@ func (n *Node) Remove(name string, done func(error)) error {
 		}
 	}
 	if m.Voter && 2*lively <= len(voters) {
-		return fmt.Errorf("without %q, only %d of %d voters would be in reach, and the group would stop", name, lively, len(voters))
+		return n.outOfReach(fmt.Errorf("without %q, only %d of %d voters would be in reach, and the group would stop", name, lively, len(voters)))
 	}
 	return n.proposeRoster(rest, confChange(pb.ConfChangeRemoveNode, m.ID), done)
+}
+
+// outOfReach returns a refusal that blames silent members, unless this node has
+// not led for long enough to have heard from all that are well.
+func (n *Node) outOfReach(refusal error) error {
+	if n.governed < livelyTicks {
+		return ErrBusy
+	}
+	return refusal
 }
 
 func confChange(kind pb.ConfChangeType, id uint64) *pb.ConfChange {
@@ -237,11 +246,11 @@ func (n *Node) heir(name string) (heir raftlog.Member, err error) {
 	case best > 0:
 		return heir, nil
 	case name == "":
-		return heir, errors.New("no other voter is in reach and up to date")
+		return heir, n.outOfReach(errors.New("no other voter is in reach and up to date"))
 	case !member:
 		return heir, fmt.Errorf("the group has no node named %q", name)
 	}
-	return heir, fmt.Errorf("node %q is not a voter that is in reach and up to date", name)
+	return heir, n.outOfReach(fmt.Errorf("node %q is not a voter that is in reach and up to date", name))
 }
 
 func (n *Node) transfer() {

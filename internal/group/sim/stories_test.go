@@ -292,6 +292,23 @@ func TestARemovalThatWouldStopTheGroupIsRefused(t *testing.T) {
 	})
 }
 
+// A majority elects it, so it may serve before the last node has said a word to it.
+func TestANewLeaderHearsFromAllBeforeItRefusesAChange(t *testing.T) {
+	for _, change := range []func(w *world, old, late *machine) error{
+		func(w *world, old, _ *machine) error { return w.remove(old) },
+		func(w *world, _, late *machine) error { return w.transfer(late.name) },
+	} {
+		tell(t, 3, 0, func(w *world) {
+			old, heir, late := w.leader(), w.followers()[0], w.followers()[1]
+			w.pass(electionTimeout)
+			late.process.pausedUntil = w.now + electionTimeout/3
+			w.must(w.transfer(heir.name))
+			w.until("the heir serves", func() bool { return w.leader() == heir })
+			w.must(change(w, old, late))
+		})
+	}
+}
+
 func TestAHandOverLeavesNothingInDoubt(t *testing.T) {
 	tell(t, 3, 0, func(w *world) {
 		reloads := w.counts["reload"]
