@@ -14,8 +14,9 @@ import (
 
 const (
 	// maxFlying is how many proposals may be unsettled before the next cut waits.
-	// Whatever arrives meanwhile shares that one's syncs and messages.
-	maxFlying = 2
+	// Whatever arrives meanwhile shares that one's syncs and messages. A second
+	// would only wait behind the first's sync, and make the frames smaller.
+	maxFlying = 1
 	// cutPeriod is how soon what timers did is committed, if nobody waits for it.
 	cutPeriod = 100 * time.Millisecond
 )

@@ -9,7 +9,8 @@
 // raftlog has the files and package wire the sockets. This one has the clock and
 // the goroutines, and joins the three to the engine.
 //
-// Locks are taken in this order: turn, the shards, the node's, then cutMu.
+// Locks are taken in this order: turn, the shards, the node's, then cutMu. The
+// disk's writer takes only the node's.
 package group
 
 import (
@@ -71,6 +72,7 @@ type Group struct {
 	tx      *shard.Tx
 
 	cuts
+	disk
 	onSettle      func()
 	commitLatency latency.Histogram
 
@@ -186,7 +188,7 @@ type host struct {
 	g *Group
 }
 
-func (h host) WakeDisk()      { nudge(h.g.wakeDisk) }
+func (h host) WakeDisk()      { h.g.wantDisk() }
 func (h host) WakeApplier()   { h.g.wakeApplier() }
 func (h host) Deposed()       { h.g.deposed.Store(true) }
 func (h host) Changed()       { nudge(h.g.changed) }
@@ -196,7 +198,7 @@ func (h host) Fail(err error) { h.g.fatal <- err }
 // each time that goroutine has settled more frames; it must not wait.
 func (g *Group) Start(onSettle func()) {
 	g.onSettle = onSettle
-	g.network.Start(g.node, g.store)
+	g.network.Start(receiver{g.node, g}, g.store)
 	for _, run := range []func(){g.tick, g.persist, g.supervise, g.watch} {
 		g.running.Go(run)
 	}
@@ -223,18 +225,6 @@ func (g *Group) interruptIfDeposed() {
 	defer g.deposedMu.Unlock()
 	if g.deposed.Load() && g.Interrupt != nil {
 		g.Interrupt()
-	}
-}
-
-func (g *Group) persist() {
-	for {
-		select {
-		case <-g.stop:
-			return
-		case <-g.wakeDisk:
-			g.node.Persist()
-			g.compactor.Consider()
-		}
 	}
 }
 

@@ -102,6 +102,9 @@ func (w *Network) serve(c *conn, h node.Hello) error {
 			return malformed("a message in another node's name")
 		case m.GetType() == pb.MsgSnap:
 			return w.receiveSnapshot(c, h.Addr, group, m)
+		case len(m.GetEntries()) > 0 && len(body) < raftlog.PieceSize && c.r.Buffered() == 0:
+			w.node.Store(h.Addr, group, m)
+			c.socket.lingers = true // more is likely
 		default:
 			w.node.Receive(h.Addr, group, m)
 		}

@@ -40,6 +40,8 @@ type Node interface {
 	Met(addr string, h node.Hello)
 	Parted(addr string, gone bool)
 	Receive(addr string, group uint64, m *pb.Message)
+	// Store is Receive for entries with nothing behind them. It may wait for the disk.
+	Store(addr string, group uint64, m *pb.Message)
 	Wants(addr string, group uint64, m *pb.Message) bool
 	ReceiveSnapshot(addr string, group uint64, m *pb.Message, in *raftlog.Incoming) bool
 	SnapshotSent(m *pb.Message, ok bool)
@@ -148,17 +150,19 @@ func (w *Network) Send(addr string, group uint64, m *pb.Message) {
 type conn struct {
 	net.Conn
 	parser
+	socket  *socket
 	timeout time.Duration
 	close   func()
 }
 
 // open secures a connection, which is closed when ctx ends if not before.
 func (w *Network) open(ctx context.Context, raw net.Conn, secure func(net.Conn, *tls.Config) *tls.Conn, host string) *conn {
-	c := &conn{Conn: raw, timeout: controlTimeout}
+	s := newSocket(raw)
+	c := &conn{Conn: s, socket: s, timeout: controlTimeout}
 	if w.TLS != nil {
 		config := w.TLS().Clone()
 		config.ServerName = host
-		c.Conn = secure(raw, config)
+		c.Conn = secure(s, config)
 	}
 	c.r = bufio.NewReaderSize(c.Conn, 32<<10)
 	release := context.AfterFunc(ctx, func() { raw.Close() })
@@ -172,8 +176,10 @@ func (w *Network) open(ctx context.Context, raw net.Conn, secure func(net.Conn, 
 
 func (c *conn) write(packets []byte) error {
 	_ = c.SetWriteDeadline(time.Now().Add(c.timeout))
-	_, err := c.Write(packets)
-	return err
+	if _, err := c.Write(packets); err != nil {
+		return err
+	}
+	return c.socket.flush()
 }
 
 // expect gives the peer the connection's timeout, from now, to send what is read next.

@@ -49,6 +49,8 @@ func (e *end) Receive(_ string, _ uint64, m *pb.Message) {
 	}
 }
 
+func (e *end) Store(addr string, group uint64, m *pb.Message) { e.Receive(addr, group, m) }
+
 func (e *end) addr() string { return e.Listener.Addr().String() }
 
 func must(t *testing.T, err error) {

@@ -19,6 +19,8 @@ const (
 	messageOverhead = 512
 	// writeSize is how much is encoded before it is written.
 	writeSize = 256 << 10
+	// maxDirect bounds a message that its sender writes itself, with the node locked.
+	maxDirect = 64 << 10
 )
 
 // A peer is the connections to one address.
@@ -52,6 +54,8 @@ type lane struct {
 	up    bool
 	queue []envelope
 	bytes int
+	idle  *conn  // set while all has been written, so that a sender may write
+	buf   []byte // such a sender's
 }
 
 type envelope struct {
@@ -59,23 +63,30 @@ type envelope struct {
 	m     *pb.Message
 }
 
+// send never waits. It writes a small message itself if nothing is ahead of it.
 func (l *lane) send(group uint64, m *pb.Message) {
 	size := messageOverhead
 	for _, e := range m.GetEntries() {
 		size += len(e.GetData())
 	}
 	l.mu.Lock()
-	if l.up && l.bytes+size <= maxQueued {
+	defer l.mu.Unlock()
+	if c := l.idle; c != nil && size <= maxDirect {
+		l.buf = appendMessage(l.buf[:0], group, m)
+		if _, err := c.Write(l.buf); err == nil && !c.socket.behind() {
+			return
+		}
+	} else if l.up && l.bytes+size <= maxQueued {
 		l.queue, l.bytes = append(l.queue, envelope{group, m}), l.bytes+size
 	}
-	l.mu.Unlock()
+	l.idle = nil
 	nudge(l.wake)
 }
 
 func (l *lane) setUp(up bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.up, l.queue, l.bytes = up, nil, 0
+	l.up, l.queue, l.bytes, l.idle = up, nil, 0, nil
 }
 
 func (l *lane) run(ctx context.Context) {
@@ -139,7 +150,13 @@ func (l *lane) serve(c *conn) {
 	defer hellos.Stop()
 	var batch []envelope
 	var buf []byte
+	c.socket.spill()
 	for {
+		l.mu.Lock()
+		if len(l.queue) == 0 {
+			l.idle = c
+		}
+		l.mu.Unlock()
 		select {
 		case <-broken:
 			return
@@ -148,7 +165,7 @@ func (l *lane) serve(c *conn) {
 		case <-l.wake:
 		}
 		l.mu.Lock()
-		batch, l.queue, l.bytes = l.queue, batch[:0], 0
+		batch, l.queue, l.bytes, l.idle = l.queue, batch[:0], 0, nil
 		l.mu.Unlock()
 		for i, e := range batch {
 			batch[i] = envelope{}
@@ -159,7 +176,7 @@ func (l *lane) serve(c *conn) {
 				buf = buf[:0]
 			}
 		}
-		if len(buf) > 0 && c.write(buf) != nil {
+		if c.write(buf) != nil { // also what a sender has spilled
 			return
 		}
 		buf = buf[:0]
