@@ -56,12 +56,17 @@ func (ctl *controller) sync(c *session.Call) error {
 		return command.Error("ERR another export is in progress")
 	}
 	export, frame := migrate.BeginExport(tx), tx.Finish()
-	feed := c.Feed()
+	feed, timeout := c.Feed(), c.Settings.ReplTimeout
 	ctl.Background(func(ctx context.Context) {
 		defer feed.Close()
-		defer ctl.exporting.Store(false)
-		defer export.Close()
-		if err := ctl.send(ctx, export, frame, feed); err != nil {
+		out := feedWriter{ctx, feed, timeout}
+		mark, err := ctl.send(export, frame, out)
+		export.Close()
+		ctl.exporting.Store(false) // before anyone can learn that this one is over
+		if err == nil {
+			_, err = io.WriteString(out, mark)
+		}
+		if err != nil {
 			ctl.Logger.Warn("an export did not finish", "error", err)
 			return
 		}
@@ -74,24 +79,19 @@ func (ctl *controller) sync(c *session.Call) error {
 }
 
 // send frames the file as a primary does that cannot know its size: between two
-// copies of a random mark.
-func (ctl *controller) send(ctx context.Context, export *migrate.Export, frame uint64, feed *session.Feed) error {
+// copies of a random mark. It leaves the second to the caller.
+func (ctl *controller) send(export *migrate.Export, frame uint64, out feedWriter) (mark string, err error) {
 	tx := ctl.Engine.NewTx()
-	if err := ctl.Awaiter.Committed(tx, frame, ctx.Done()); err != nil {
-		return err
+	if err := ctl.Awaiter.Committed(tx, frame, out.ctx.Done()); err != nil {
+		return "", err
 	}
 	var random [20]byte
 	rand.Read(random[:])
-	mark := hex.EncodeToString(random[:])
-	out := feedWriter{ctx, feed, ctl.Settings.Current().ReplTimeout}
+	mark = hex.EncodeToString(random[:])
 	if _, err := io.WriteString(out, "$EOF:"+mark+"\r\n"); err != nil {
-		return err
+		return "", err
 	}
-	if err := export.Write(tx, out, ctx.Done()); err != nil {
-		return err
-	}
-	_, err := io.WriteString(out, mark)
-	return err
+	return mark, export.Write(tx, out, out.ctx.Done())
 }
 
 var errSlowReader = errors.New("the client has read nothing for repl-timeout")
