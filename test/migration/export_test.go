@@ -2,8 +2,10 @@ package migration
 
 import (
 	"bufio"
+	"bytes"
 	"fmt"
 	"io"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -27,21 +29,46 @@ func beginExport(t *testing.T, srv *harness.Server) *harness.Client {
 // that reads the file.
 func awaitExport(t *testing.T, c *harness.Client) (finish func() string) {
 	t.Helper()
-	must(t, c.Conn.SetReadDeadline(time.Now().Add(harness.Patience)))
-	in := bufio.NewReader(c.Conn)
-	line, err := in.ReadString('\n')
-	mark, ok := strings.CutPrefix(strings.TrimSpace(line), "$EOF:")
-	if err != nil || !ok || len(mark) != 40 {
-		t.Fatalf("SYNC: %q, %v", line, err)
-	}
+	in := bufio.NewReader(patientReader{c.Conn})
+	mark, err := readMark(in)
+	must(t, err)
 	return func() string {
-		rest, err := io.ReadAll(in)
-		file, ok := strings.CutSuffix(string(rest), mark)
-		if err != nil || !ok {
-			t.Fatalf("the export ends without its mark: %v", err)
-		}
+		file, err := readUntil(in, mark)
+		must(t, err)
 		return file
 	}
+}
+
+// A patientReader gives each read the harness's time.
+type patientReader struct{ conn net.Conn }
+
+func (r patientReader) Read(p []byte) (int, error) {
+	if err := r.conn.SetReadDeadline(time.Now().Add(harness.Patience)); err != nil {
+		return 0, err
+	}
+	return r.conn.Read(p)
+}
+
+func readMark(in *bufio.Reader) (string, error) {
+	line, err := in.ReadString('\n')
+	mark, ok := strings.CutPrefix(strings.TrimSpace(line), "$EOF:")
+	if err == nil && (!ok || len(mark) != 40) {
+		err = fmt.Errorf("SYNC was answered with %q", line)
+	}
+	return mark, err
+}
+
+// readUntil stops at the mark, as redis-cli does, and does not wait for the close.
+func readUntil(in io.Reader, mark string) (string, error) {
+	var file bytes.Buffer
+	for piece := make([]byte, 64<<10); !bytes.HasSuffix(file.Bytes(), []byte(mark)); {
+		n, err := in.Read(piece)
+		if err != nil {
+			return "", fmt.Errorf("the export ends without its mark: %w", err)
+		}
+		file.Write(piece[:n])
+	}
+	return string(file.Bytes()[:file.Len()-len(mark)]), nil
 }
 
 // fillQueues gives a server all that Redis has no place for, and returns a lease's id.
@@ -78,7 +105,9 @@ func TestSluiceGetsItsQueuesBackFromItsOwnExport(t *testing.T) {
 	must(t, err)
 
 	for _, file := range []string{online, string(offline)} {
-		c := durable(t, files{"dump.rdb": file}.folder(t), "--shards", "5").Dial(t)
+		importer := durable(t, files{"dump.rdb": file}.folder(t), "--shards", "5")
+		must(t, importer.Stop())
+		c := durable(t, importer.Dir).Dial(t) // from what the import saved
 		if got := fmt.Sprint(queueState(c)); got != want {
 			t.Errorf("got  %s\nwant %s", got, want)
 		}
@@ -105,7 +134,7 @@ func fillBeyondBuffers(c *harness.Client) (keys int) {
 
 func TestExportIsOneInstantWhileTheServerGoesOn(t *testing.T) {
 	t.Parallel()
-	srv := durable(t, t.TempDir())
+	srv := durable(t, t.TempDir(), "--repl-timeout", "3600") // the client reads nothing for a while
 	c := srv.Dial(t)
 	keys := fillBeyondBuffers(c)
 	finish := awaitExport(t, beginExport(t, srv))
@@ -138,12 +167,23 @@ func TestAnExportEndsWithItsClientOrItsServer(t *testing.T) {
 	srv.WaitOutput(t, "the connection has closed")
 
 	c.Check("+OK", "CONFIG", "SET", "repl-timeout", 1)
-	awaitExport(t, beginExport(t, srv))
+	beginExport(t, srv)
 	srv.WaitOutput(t, "has read nothing for repl-timeout")
 
 	c.Check("+OK", "CONFIG", "SET", "repl-timeout", 600)
 	awaitExport(t, beginExport(t, srv))
 	must(t, srv.Stop())
+}
+
+func TestAnExportCanBeginAsSoonAsTheLastHasArrived(t *testing.T) {
+	t.Parallel()
+	srv := harness.Start(t)
+	srv.Dial(t).Check(":1", "RPUSH", "q", "a")
+	for range 50 {
+		c := beginExport(t, srv)
+		wantText(t, awaitExport(t, c)(), "REDIS0010")
+		c.Close()
+	}
 }
 
 func TestAnExportRevealsNothingThatTheLogLacks(t *testing.T) {

@@ -113,9 +113,9 @@ func TestWhatTheDiskRefusedIsAskedForAgain(t *testing.T) {
 	p.follow(c, queueRDB("a"))
 	disk.Inject(faultfs.Fault{Op: faultfs.Write, Err: syscall.ENOSPC})
 	p.link.SendRaw(commands("RPUSH q b", "REPLCONF GETACK *"))
-	for ack, err := p.link.Read(); err == nil; ack, err = p.link.Read() {
-		if ack.Elems[2].Int() != p.offset {
-			t.Fatalf("%s for a write that failed", ack)
+	for offset, err := p.nextAck(); err == nil; offset, err = p.nextAck() {
+		if offset != p.offset {
+			t.Fatalf("offset %d was acknowledged for a write that failed", offset)
 		}
 	}
 	disk.Heal()
@@ -225,11 +225,16 @@ func TestARefusedLoginOrASilentPrimaryIsTriedAgain(t *testing.T) {
 	p.accept()
 	c.Check("+OK", "CONFIG", "SET", "masteruser", "mover", "masterauth", "secret-two", "repl-timeout", 1)
 	p.answer("AUTH secret-one", "-ERR unknown command 'AUTH', with args beginning with: 'secret-one'")
-	p.accept()
 	srv.WaitOutput(t, "AUTH was answered with")
-	c.Check("+OK", "CONFIG", "SET", "repl-timeout", 600)
-	p.accept()
-	p.answer("AUTH mover secret-two", "+OK")
+	srv.WaitOutput(t, "i/o timeout")
+	// The password tells the connections with a short timeout from the one without.
+	c.Check("+OK", "CONFIG", "SET", "masterauth", "secret-three", "repl-timeout", 600)
+	harness.WaitUntil(t, "the new password is tried", func() bool {
+		p.accept()
+		request, err := p.link.Read()
+		return err == nil && request.Matches(`["AUTH" "mover" "secret-three"]`)
+	})
+	p.link.SendRaw("+OK\r\n")
 	p.greet()
 	if strings.Contains(srv.Output(), "secret-") {
 		t.Errorf("a password was logged:\n%s", srv.Output())

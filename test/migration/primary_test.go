@@ -98,17 +98,31 @@ func (p *primary) send(lines ...string) {
 
 func (p *primary) awaitAck() {
 	p.t.Helper()
+	must(p.t, p.readAcks())
+}
+
+// readAcks returns once the follower has reached the offset, or the link has ended.
+func (p *primary) readAcks() error {
+	p.t.Helper()
+	for {
+		offset, err := p.nextAck()
+		if offset > p.offset {
+			p.t.Fatalf("offset %d was acknowledged, but only %d was sent", offset, p.offset)
+		}
+		if err != nil || offset == p.offset {
+			return err
+		}
+	}
+}
+
+// nextAck passes over the empty lines that are a sign of life during a slow copy.
+func (p *primary) nextAck() (offset int, err error) {
 	for {
 		ack, err := p.link.Read()
-		if err != nil && strings.Contains(err.Error(), `"\n"`) {
-			continue // a sign of life during a slow copy
-		}
-		must(p.t, err)
-		switch offset := ack.Elems[2].Int(); {
-		case offset > p.offset:
-			p.t.Fatalf("%s, but the offset is %d", ack, p.offset)
-		case offset == p.offset:
-			return
+		if err == nil {
+			return ack.Elems[2].Int(), nil
+		} else if !strings.Contains(err.Error(), `"\n"`) {
+			return 0, err
 		}
 	}
 }
