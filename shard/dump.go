@@ -55,8 +55,7 @@ func (d *dumper) dump(f *frozen) {
 	if f.queueing != nil {
 		d.dumpQueueing(f.queueing)
 	}
-	clear(d.strings[:cap(d.strings)])
-	d.entry, d.strings = nil, d.strings[:0]
+	d.entry = nil
 }
 
 func (d *dumper) write(op op, strings [][]byte, numbers ...uint64) {
@@ -92,6 +91,7 @@ func (d *dumper) endBatch(op op, numbers ...uint64) bool {
 	if len(d.strings) > 0 {
 		d.write(op, d.strings, numbers...)
 	}
+	clear(d.strings) // they would keep the value alive
 	d.strings, d.numbers, d.size = d.strings[:0], d.numbers[:0], 0
 	return d.err == nil
 }

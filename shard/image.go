@@ -102,5 +102,17 @@ func (l *List) Restore(history History, elements [][]byte) {
 	if history.Stamp == 0 {
 		history.Stamp = l.tx.stamp
 	}
-	l.push(list.Right, history.Stamp, history.Attempts, elements)
+	l.pushMany(list.Right, history.Stamp, history.Attempts, elements)
+}
+
+// pushMany is push for elements that may be all that the list will have.
+func (l *List) pushMany(end list.End, stamp list.Stamp, attempts uint32, elements [][]byte) {
+	if len(elements) > 1 && !l.Exists() {
+		var v list.List
+		size := l.open(&v)
+		v.Reserve(end, attempts, elements)
+		l.entry.rest(&v)
+		l.grow(v.Size() - size)
+	}
+	l.push(end, stamp, attempts, elements)
 }

@@ -96,7 +96,7 @@ var effectOf = [...]effect{
 	}},
 
 	opPush: {kind: KindList, numbers: 3, strings: 1, apply: func(k *Key, n []uint64, s [][]byte) bool {
-		(&List{*k}).push(endOf(n[0]), list.Stamp(n[1]), uint32(n[2]), s)
+		(&List{*k}).pushMany(endOf(n[0]), list.Stamp(n[1]), uint32(n[2]), s)
 		return true
 	}},
 	opDrop: {kind: KindList, exists: true, numbers: 2, apply: func(k *Key, n []uint64, _ [][]byte) bool {

@@ -130,6 +130,32 @@ func (e *encoder) Write(p []byte) (int, error) {
 	return len(p), e.err
 }
 
+// A Recorder makes a snapshot's records for a caller who knows when each key has
+// its final value, and so needs no scan.
+type Recorder struct{ out encoder }
+
+// NewRecorder returns one that passes pieces to emit, until that fails.
+func NewRecorder(emit func(records []byte) error) *Recorder {
+	return &Recorder{encoder{dumper: dumper{emit: emit}}}
+}
+
+// Key records a key's value and expiry, if it exists. It returns emit's error.
+func (r *Recorder) Key(k *Key) error {
+	if e := k.entry; k.Exists() {
+		r.out.encode(frozen{db: k.db, key: e.Key(), kind: e.kind, value: e.value(), expiresAt: e.expiresAt()})
+	}
+	return r.out.err
+}
+
+// Records adds some that [Tx.Replay] has taken. It returns emit's error.
+func (r *Recorder) Records(records []byte) error {
+	_, err := r.out.Write(records)
+	return err
+}
+
+// Flush emits what is left.
+func (r *Recorder) Flush() { r.out.flush() }
+
 // BeginExport fixes the instant of a snapshot in some format. All shards are held.
 func (tx *Tx) BeginExport(format Format) *Snapshot {
 	snapshot := &Snapshot{format: format}

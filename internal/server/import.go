@@ -104,9 +104,11 @@ func load(engine *shard.Engine, log *commit.Log, settings *config.Live, logger *
 	if err := service.Table().Rename(settings.Current().Renames); err != nil { // the files have the new names
 		return err
 	}
-	fill := func() error { return migrate.Import(source, service.NewMirror(), report, progress) }
+	fill := func(save func([]byte) error) error {
+		return migrate.Import(source, service.NewMirror(), report, progress, save)
+	}
 	if log == nil {
-		return fill()
+		return fill(nil)
 	}
 	return log.Seed(fill)
 }

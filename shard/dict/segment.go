@@ -122,6 +122,11 @@ func (s *segment[T]) rehash(other *segment[T]) {
 	old := scratch[:copy(scratch[:], s.groups)]
 	clear(s.groups)
 	s.used, s.spare = 0, uint16(len(s.groups)*groupLoad)
+	// Each key is likely a cache miss. In a loop that does nothing else, many of
+	// those are under way at once.
+	for item := range items(old) {
+		_ = item.Key()
+	}
 	for item := range items(old) {
 		if h := hashOf(item); uint32(h>>(64-s.depth)) == s.prefix {
 			s.insert(h, item)

@@ -12,7 +12,6 @@ package rdb
 import (
 	"cmp"
 	"fmt"
-	"hash/crc64"
 )
 
 const (
@@ -209,9 +208,3 @@ func (e *Error) Unwrap() error { return e.Err }
 type Damage string
 
 func (d Damage) Error() string { return "damaged: " + string(d) }
-
-// jones is the polynomial of Redis's checksum, reflected.
-var jones = crc64.MakeTable(0x95AC9329AC4BC9B5)
-
-// checksum extends a sum. Unlike Go's, Redis's CRC inverts nothing.
-func checksum(sum uint64, p []byte) uint64 { return ^crc64.Update(^sum, jones, p) }
