@@ -64,6 +64,9 @@ func importFiles(args []string) error {
 		return err
 	}
 	fmt.Println("Reading", strings.Join(source.Files, ", "))
+	if source.PartOf != "" {
+		fmt.Printf("That is only part of the data; to import all of it, name %s.\n", source.PartOf)
+	}
 	if source.Ignored != "" {
 		fmt.Printf("Not reading %s, which is no newer; to import it instead, name it.\n", source.Ignored)
 	}

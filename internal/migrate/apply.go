@@ -3,6 +3,7 @@ package migrate
 import (
 	"bytes"
 	"fmt"
+	"strings"
 
 	"sluice/internal/migrate/aof"
 	"sluice/shard"
@@ -60,14 +61,14 @@ func run(runner Runner, command aof.Command, report *Report) error {
 	case report.Skip && !aof.Is(command, "select"): // what follows that would go astray
 		return report.leaveOut("a failed "+nameOf(command), subject(runner, command))
 	default:
-		return fmt.Errorf("%s %s: %w", nameOf(command), subject(runner, command), err)
+		return blame(runner, command, err)
 	}
 }
 
 // refuse handles a command that the runner does not know.
 func refuse(runner Runner, command aof.Command, report *Report) error {
 	if err := report.leaveOut("the command "+nameOf(command), subject(runner, command)); err != nil {
-		return fmt.Errorf("%s %s: %w", nameOf(command), subject(runner, command), err)
+		return blame(runner, command, err)
 	}
 	return nil
 }
@@ -77,10 +78,27 @@ func nameOf(command aof.Command) string {
 	return quoted[1 : len(quoted)-1]
 }
 
-// subject describes a command's first argument, which is mostly its key.
+// subject describes a command's first key, if it has one. The table cannot say,
+// since the command may be one that it lacks.
 func subject(runner Runner, command aof.Command) string {
-	if len(command) < 2 {
+	place := 1
+	switch {
+	case aof.Is(command, "bitop"), aof.Is(command, "xgroup"), aof.Is(command, "pfdebug"):
+		place = 2
+	case aof.Is(command, "eval"), aof.Is(command, "evalsha"):
+		if place = 3; len(command) > 2 && string(command[2]) == "0" {
+			return ""
+		}
+	case aof.Is(command, "function"), aof.Is(command, "script"):
 		return ""
 	}
-	return describeKey(runner.DB(), command[1])
+	if place >= len(command) {
+		return ""
+	}
+	return describeKey(runner.DB(), command[place])
+}
+
+// blame puts a command's name and key before its error.
+func blame(runner Runner, command aof.Command, err error) error {
+	return fmt.Errorf("%s: %w", strings.TrimSpace(nameOf(command)+" "+subject(runner, command)), err)
 }

@@ -1,6 +1,7 @@
 package migrate
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -22,6 +23,8 @@ type Source struct {
 	Size  int64    // of them all
 	// Ignored is a file of Redis's, beside those, that is not to be loaded.
 	Ignored string
+	// PartOf is a manifest that lists the one file among others.
+	PartOf string
 
 	isRDB   bool      // whatever its name
 	written time.Time // when the last file was
@@ -74,19 +77,18 @@ func firstPresent(candidates ...string) string {
 func Locate(path string, names Names) (Source, error) {
 	info, err := os.Stat(path)
 	if err != nil || !info.IsDir() {
-		return open(path)
+		source, err := open(path)
+		source.PartOf = manifestOf(path)
+		return source, err
 	}
-	entries, err := os.ReadDir(path)
+	manifests, err := manifestsIn(path)
 	if err != nil {
 		return Source{}, err
 	}
-	manifests := slices.DeleteFunc(entries, func(e os.DirEntry) bool {
-		return !strings.HasSuffix(e.Name(), aof.ManifestSuffix) || strings.HasPrefix(e.Name(), "temp-")
-	})
 	switch len(manifests) {
 	case 0:
 	case 1:
-		return open(paths.Join(path, manifests[0].Name()))
+		return open(manifests[0])
 	default:
 		return Source{}, fmt.Errorf("%s has several manifests: name the one to import", path)
 	}
@@ -95,6 +97,28 @@ func Locate(path string, names Names) (Source, error) {
 		err = fmt.Errorf("%s has no %s, %s or %s: name the file to import", path, names.RDB, names.AOF, names.AOFFolder)
 	}
 	return source, err
+}
+
+func manifestsIn(folder string) (manifests []string, err error) {
+	entries, err := os.ReadDir(cmp.Or(folder, "."))
+	for _, e := range entries {
+		if strings.HasSuffix(e.Name(), aof.ManifestSuffix) && !strings.HasPrefix(e.Name(), "temp-") {
+			manifests = append(manifests, paths.Join(folder, e.Name()))
+		}
+	}
+	return manifests, err
+}
+
+// manifestOf returns a manifest beside a file that lists it with others, or "".
+func manifestOf(path string) string {
+	folder, name := filepath.Split(path)
+	manifests, _ := manifestsIn(folder) // this is only for a warning
+	for _, manifest := range manifests {
+		if whole, _ := open(manifest); len(whole.Files) > 1 && slices.Contains(whole.Files, paths.Join(folder, name)) {
+			return manifest
+		}
+	}
+	return ""
 }
 
 // open returns the source of a single file, or of those that a manifest lists.

@@ -1,15 +1,22 @@
 package migration
 
 import (
+	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
+	"sync"
+	"syscall"
 	"testing"
 	"time"
 
+	"sluice/internal/config"
 	"sluice/internal/journal/faultfs"
 	"sluice/internal/migrate/rdb"
+	"sluice/internal/server"
 	"sluice/test/harness"
 )
 
@@ -65,7 +72,12 @@ func TestACrashAtAnyStepLeavesAllOfTheImportOrNone(t *testing.T) {
 	t.Parallel()
 	dir, disk := files{"dump.rdb": queueRDB("a", "b")}.folder(t), faultfs.New()
 	var moments []*faultfs.FS
-	disk.Observe(func(faultfs.Op, string) { moments = append(moments, disk.Fork()) })
+	var mu sync.Mutex // the log has goroutines of its own by the time the server has started
+	disk.Observe(func(faultfs.Op, string) {
+		mu.Lock()
+		defer mu.Unlock()
+		moments = append(moments, disk.Fork())
+	})
 	srv := onDisk(t, disk, dir)
 	disk.Observe(nil)
 	serving := disk.Fork().PowerLoss(0)
@@ -77,6 +89,31 @@ func TestACrashAtAnyStepLeavesAllOfTheImportOrNone(t *testing.T) {
 	}
 	must(t, os.Remove(filepath.Join(dir, "dump.rdb")))
 	wantQueue(onDisk(t, serving, dir).Dial(t), `["a" "b"]`)
+}
+
+func TestAnImportThatTheDiskRefusesIsTriedAgain(t *testing.T) {
+	t.Parallel()
+	const keys = 1000 // of 10 KB, so that the saving is well under way before the file ends
+	element := strings.Repeat("x", 5000)
+	dir := files{"dump.rdb": buildRDB(func(w *rdb.Writer) {
+		for i := range keys {
+			writeList(w, i%2, strconv.Itoa(i), farOff, element, element)
+		}
+	})}.folder(t)
+	settings, err := config.Load([]string{"--dir", dir, "--port", harness.FreePort(t), "--bind", "127.0.0.1"})
+	must(t, err)
+	disk := faultfs.New()
+	disk.SetCapacity(1 << 20)
+	if _, err := server.Start(server.Options{Settings: settings, Logger: slog.New(slog.DiscardHandler), FS: disk}); !errors.Is(err, syscall.ENOSPC) {
+		t.Fatalf("got %v", err)
+	}
+	disk.Heal()
+	must(t, onDisk(t, disk, dir).Stop())
+
+	must(t, os.Remove(filepath.Join(dir, "dump.rdb")))
+	c := onDisk(t, disk, dir).Dial(t)
+	wantText(t, c.Do("INFO", "keyspace").Text, fmt.Sprintf("db0:keys=%d,expires=%[1]d", keys/2), fmt.Sprintf("db1:keys=%d,expires=%[1]d", keys/2))
+	c.Check(fmt.Sprintf("[%q %[1]q]", element), "LRANGE", keys-2, 0, -1)
 }
 
 func TestTheFileThatRedisWouldLoadIsChosen(t *testing.T) {
@@ -195,6 +232,21 @@ func TestWhatIsSkippedIsNamed(t *testing.T) {
 	srv := durable(t, path, "--import-skip-unsupported", "yes")
 	srv.Dial(t).Check(`"v"`, "GET", "kept")
 	wantText(t, srv.Output(), "ReJSON-RL", "PFADD", "RENAME")
+}
+
+func TestWhatIsSkippedIsNamedByItsKeyWhereverThatStands(t *testing.T) {
+	t.Parallel()
+	path := files{"appendonly.aof": commands("BITOP OR all a b", "XGROUP DESTROY events g", "FUNCTION LOAD code", "EVAL error() 1 q", "EVAL error() 0 arg")}.folder(t)
+	sluice(t, 0, []string{"import", path, "--dry-run", "--skip-unsupported"},
+		`the command BITOP: "all"`, `a failed XGROUP: "events"`, `the command FUNCTION Would`, `a failed EVAL, 2 times: "q" A dry run`)
+}
+
+func TestOneFileOfAManifestIsNotTakenForAllTheData(t *testing.T) {
+	t.Parallel()
+	folder := filepath.Join(withManifest(queueRDB("a"), commands("RPUSH q b")).folder(t), "appendonlydir")
+	for _, name := range []string{"base", "incr1"} {
+		sluice(t, 0, []string{"import", filepath.Join(folder, name), "--dry-run"}, "only part of the data", "appendonly.aof.manifest")
+	}
 }
 
 func TestImportAndExportExplainTheirArguments(t *testing.T) {
