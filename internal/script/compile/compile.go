@@ -37,10 +37,7 @@ func translate(source, name string) (chunk *bytecode.Chunk, err error) {
 		return nil, err
 	}
 	defer syntax.Catch(&err)
-	u := &unit{
-		chunk: &bytecode.Chunk{Name: name, Size: len(name)}, line: 1,
-		constants: map[any]int32{}, registers: map[*syntax.Variable]register{},
-	}
+	u := &unit{chunk: &bytecode.Chunk{Name: name, Size: len(name)}, line: 1, constants: syntax.Memo[any, int32]{}}
 	u.chunk.Main = u.function(tree)
 	return u.chunk, nil
 }
@@ -53,9 +50,8 @@ type (
 // A unit is a chunk that is being compiled.
 type unit struct {
 	chunk     *bytecode.Chunk
-	constants map[any]int32
-	registers map[*syntax.Variable]register // each in its owner's frame
-	line      int                           // of the next instruction
+	constants syntax.Memo[any, int32]
+	line      int // of the next instruction
 	depth     int
 }
 
@@ -103,7 +99,8 @@ func (u *unit) constant(value any) int32 {
 	if !ok {
 		const perConstant = 48
 		k = int32(len(u.chunk.Constants))
-		u.constants[value], u.chunk.Constants = k, append(u.chunk.Constants, value)
+		u.constants.Put(value, k)
+		u.chunk.Constants = syntax.Append(u.chunk.Constants, value)
 		text, _ := value.(string)
 		u.chunk.Size += perConstant + len(text)
 	}
@@ -131,7 +128,7 @@ func inCell(v *syntax.Variable) bool { return v.Captured && v.Assigned }
 // bind makes variables of the values in the registers from first on.
 func (g *generator) bind(first register, variables ...*syntax.Variable) {
 	for i, v := range variables {
-		if g.registers[v] = first + register(i); inCell(v) {
+		if v.Register = first + register(i); inCell(v) {
 			g.emit(instruction{Op: bytecode.Box, A: first + register(i)})
 		}
 	}
@@ -141,7 +138,7 @@ func (g *generator) bind(first register, variables ...*syntax.Variable) {
 // among the upvalues.
 func (g *generator) locate(v *syntax.Variable) (index uint8, inRegister bool) {
 	if v.Owner == g.tree {
-		return g.registers[v], true
+		return v.Register, true
 	}
 	return uint8(slices.Index(g.tree.Upvalues, v)), false
 }
@@ -149,7 +146,7 @@ func (g *generator) locate(v *syntax.Variable) (index uint8, inRegister bool) {
 func (g *generator) here() int32 { return int32(len(g.out.Code)) }
 
 func (g *generator) emit(in instruction) {
-	g.out.Code, g.out.Lines = append(g.out.Code, in), append(g.out.Lines, int32(g.line))
+	g.out.Code, g.out.Lines = syntax.Append(g.out.Code, in), syntax.Append(g.out.Lines, int32(g.line))
 }
 
 // emitAt emits an instruction that can fail, and so needs its own line.
@@ -193,7 +190,7 @@ func (g *generator) describe(r register, e syntax.Expr) {
 }
 
 func (g *generator) name(r register, kind bytecode.OriginKind, name string) {
-	g.out.Origins = append(g.out.Origins, bytecode.Origin{PC: g.here(), Register: r, Kind: kind, Name: name})
+	g.out.Origins = syntax.Append(g.out.Origins, bytecode.Origin{PC: g.here(), Register: r, Kind: kind, Name: name})
 }
 
 // bare strips parentheses, for where only one value is wanted anyway.

@@ -39,7 +39,7 @@ func (g *generator) hold(e syntax.Expr) held {
 	case inCell(v):
 		return held{g.reserve(1), v}
 	default:
-		return held{register: g.registers[v]}
+		return held{register: v.Register}
 	}
 }
 

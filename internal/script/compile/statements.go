@@ -84,7 +84,7 @@ func (g *generator) declareFunction(s *syntax.DeclareFunction) {
 func (g *generator) assign(s *syntax.Assign) {
 	single := len(s.Targets) == 1 && len(s.Values) == 1
 	if v := g.own(s.Targets[0]); single && v != nil && !inCell(v) {
-		g.evaluate(s.Values[0], g.registers[v])
+		g.evaluate(s.Values[0], v.Register)
 		return
 	}
 	hold := func(e syntax.Expr) held {

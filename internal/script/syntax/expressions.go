@@ -182,7 +182,7 @@ func (p *parser) table() Expr {
 			p.expect("=")
 		}
 		value := p.expr()
-		t.Fields = append(t.Fields, Field{key, value, p.lastLine})
+		t.Fields = Append(t.Fields, Field{key, value, p.lastLine})
 	}
 	p.expectClosing("}", "{", line)
 	return t

@@ -22,7 +22,7 @@ type parser struct {
 	levels  int
 	scope   *scope
 	visible map[string]*Variable
-	strings map[string]string
+	strings Memo[string, string]
 }
 
 // A scope is a function that is being parsed.
@@ -39,7 +39,7 @@ func Parse(source string) (chunk *Function, err error) {
 	chunk = &Function{Variadic: true}
 	p := parser{
 		lexer: lexer{source: source, line: 1}, scope: &scope{Function: chunk},
-		visible: map[string]*Variable{}, strings: map[string]string{},
+		visible: map[string]*Variable{}, strings: Memo[string, string]{},
 	}
 	p.advance()
 	chunk.Body = p.block()
@@ -91,7 +91,7 @@ func (p *parser) expectText(t Token) string {
 	text, ok := p.strings[p.text]
 	if !ok {
 		text = strings.Clone(p.text)
-		p.strings[text] = text
+		p.strings.Put(text, text)
 	}
 	p.advance()
 	return text
@@ -132,7 +132,9 @@ func (p *parser) reveal(variables ...*Variable) {
 // hide ends the scope of all but the function's first keep locals.
 func (p *parser) hide(keep int) {
 	for _, v := range slices.Backward(p.scope.locals[keep:]) {
-		p.visible[v.Name] = v.shadowed
+		if p.visible[v.Name] = v.shadowed; v.shadowed == nil {
+			delete(p.visible, v.Name)
+		}
 	}
 	p.scope.locals = p.scope.locals[:keep]
 }

@@ -20,7 +20,7 @@ func (p *parser) statements() (block Block) {
 	p.descend()
 	for last := false; !last && !p.atBlockEnd(); p.accept(";") {
 		last = p.token == "return" || p.token == "break"
-		block = append(block, p.statement())
+		block = Append(block, p.statement())
 	}
 	p.levels--
 	return block
@@ -125,9 +125,9 @@ func (p *parser) definition(line int) Stmt {
 func (p *parser) conditional(line int) Stmt {
 	s := &If{}
 	for more := true; more; more = p.accept("elseif") {
-		s.Conditions = append(s.Conditions, p.expr())
+		s.Conditions = Append(s.Conditions, p.expr())
 		p.expect("then")
-		s.Bodies = append(s.Bodies, p.block())
+		s.Bodies = Append(s.Bodies, p.block())
 	}
 	if p.accept("else") {
 		s.Else = p.block()

@@ -17,8 +17,9 @@ type Variable struct {
 	Name     string
 	Owner    *Function
 	Used     bool
-	Captured bool // an inner function uses it
-	Assigned bool // after its declaration
+	Captured bool  // an inner function uses it
+	Assigned bool  // after its declaration
+	Register uint8 // in its owner's frame; for the compiler to fill in
 
 	shadowed *Variable // what the name meant before
 }
