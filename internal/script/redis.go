@@ -64,17 +64,20 @@ func (r *Runner) command(vm *lua.VM) (reply lua.Value, failed bool) {
 	// When b grows, earlier arguments keep its old array, which stays valid.
 	args, b := r.args[:0], vm.NewBuilder()
 	for _, v := range vm.Args() {
-		start := b.Len()
+		var arg []byte
 		if s, ok := v.AsString(); ok {
-			b.Add(s)
+			arg = b.Extend(len(s))
+			copy(arg, s)
 		} else if f, ok := v.AsNumber(); ok {
+			start := b.Len()
 			b.AddNumber(f, exactDigits)
+			arg = slices.Clip(b.Bytes()[start:])
 		} else {
 			b.Discard()
 			clear(args)
 			return errorTable(vm, "ERR Lua redis lib command arguments must be strings or integers"), true
 		}
-		args = append(args, slices.Clip(b.Bytes()[start:]))
+		args = append(args, arg)
 	}
 	vm.Poll() // A script that has been killed must not go on to write.
 	reader := replyReader{vm, r.host.Call(args, r.resp3)}

@@ -28,6 +28,10 @@ type replyReader struct {
 
 func (r *replyReader) value() lua.Value {
 	vm := r.vm
+	if e := r.encoded; len(e) == len(":0\r\n") && proto.Kind(e[0]) == proto.Integer { // what most writes return
+		r.encoded = nil
+		return lua.Int(int(e[1] - '0'))
+	}
 	token, n, err := proto.NextToken(r.encoded)
 	if err != nil || n == 0 {
 		throw(vm, "the command's reply is malformed")

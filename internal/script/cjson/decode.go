@@ -74,8 +74,12 @@ func (j *Settings) decode(vm *lua.VM) int {
 
 func (d *decoder) expect(want token, description string) {
 	if d.token != want {
-		d.vm.Errorf("Expected %s but found %s at character %d", description, d.token, d.start+1)
+		d.unexpected(description)
 	}
+}
+
+func (d *decoder) unexpected(description string) {
+	d.vm.Errorf("Expected %s but found %s at character %d", description, d.token, d.start+1)
 }
 
 // value reads the value that starts with the current token.
@@ -104,13 +108,31 @@ func (d *decoder) array(t *lua.Table, depth int) {
 		return
 	}
 	for i := 1; ; i++ {
-		d.vm.SetAt(t, i, d.value(depth))
-		if d.scan(); d.token == arrayEnd {
+		if d.vm.SetAt(t, i, d.value(depth)); !d.more(arrayEnd, "comma or array end") {
 			return
 		}
-		d.expect(comma, "comma or array end")
-		d.scan()
 	}
+}
+
+// more reads what follows an item: the end, or a comma and the token after it.
+func (d *decoder) more(end token, expected string) bool {
+	if !d.skipByte(',') {
+		if d.scan(); d.token == end {
+			return false
+		}
+		d.expect(comma, expected)
+	}
+	d.scan()
+	return true
+}
+
+// skipByte saves a scan for punctuation that no blank precedes.
+func (d *decoder) skipByte(c byte) bool {
+	found := d.at(d.next) == c
+	if found {
+		d.next++
+	}
+	return found
 }
 
 func (d *decoder) object(t *lua.Table, depth int) {
@@ -120,15 +142,14 @@ func (d *decoder) object(t *lua.Table, depth int) {
 	for {
 		d.expect(stringToken, "object key string")
 		key := d.scalar
+		if !d.skipByte(':') {
+			d.scan()
+			d.expect(colon, "colon")
+		}
 		d.scan()
-		d.expect(colon, "colon")
-		d.scan()
-		d.vm.Set(t, key, d.value(depth))
-		if d.scan(); d.token == objectEnd {
+		if d.vm.Set(t, key, d.value(depth)); !d.more(objectEnd, "comma or object end") {
 			return
 		}
-		d.expect(comma, "comma or object end")
-		d.scan()
 	}
 }
 
@@ -142,7 +163,7 @@ func (d *decoder) at(i int) byte {
 
 // scan reads the next token.
 func (d *decoder) scan() {
-	for c := d.at(d.next); c == ' ' || c == '\t' || c == '\n' || c == '\r'; c = d.at(d.next) {
+	for c := d.at(d.next); c <= ' ' && (c == ' ' || c == '\t' || c == '\n' || c == '\r'); c = d.at(d.next) {
 		d.next++
 	}
 	d.start, d.scalar = d.next, lua.Nil
@@ -239,12 +260,7 @@ func (d *decoder) scanString() token {
 	unescaped := d.vm.NewBuilder() // After a fault, the error abandons it.
 	for d.next++; ; {
 		plain := d.text[d.next:]
-		for i := range len(plain) {
-			if c := plain[i]; c == '"' || c == '\\' || c == 0 {
-				plain = plain[:i]
-				break
-			}
-		}
+		plain = plain[:literalPrefix(plain)]
 		d.next += len(plain)
 		switch stop := d.next; d.at(stop) {
 		case 0:

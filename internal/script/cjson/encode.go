@@ -73,22 +73,21 @@ var escapes = func() [256]string {
 }()
 
 func (e *encoder) string(s string) {
+	n := plainPrefix(s)
+	if n == len(s) {
+		quoted := e.out.Extend(n + 2)
+		quoted[0], quoted[n+1] = '"', '"'
+		copy(quoted[1:], s)
+		return
+	}
 	e.out.AddByte('"')
-	for n := plainPrefix(s); n < len(s); n = plainPrefix(s) {
+	for ; n < len(s); n = plainPrefix(s) {
 		e.out.Add(s[:n])
 		e.out.Add(escapes[s[n]])
 		s = s[n+1:]
 	}
 	e.out.Add(s)
 	e.out.AddByte('"')
-}
-
-// plainPrefix returns how many bytes at the start of s stand for themselves.
-func plainPrefix(s string) (n int) {
-	for n < len(s) && escapes[s[n]] == "" {
-		n++
-	}
-	return n
 }
 
 func (e *encoder) table(t *lua.Table, depth int) {

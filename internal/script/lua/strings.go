@@ -66,7 +66,14 @@ func (b Builder) room(n int) []byte {
 
 // Add appends s.
 func (b Builder) Add(s string) {
-	b.vm.text = append(b.room(len(s)), s...)
+	copy(b.Extend(len(s)), s)
+}
+
+// Extend appends n bytes, which the caller must fill in at once.
+func (b Builder) Extend(n int) []byte {
+	start := len(b.room(n))
+	b.vm.text = b.vm.text[:start+n]
+	return b.vm.text[start : start+n : start+n]
 }
 
 // AddBytes appends bytes.
