@@ -42,6 +42,17 @@ func TestLongScriptMakesOthersBusyUntilItIsKilled(t *testing.T) {
 	}, "--busy-reply-threshold", "80")
 }
 
+func TestALoweredThresholdHoldsForTheNextScript(t *testing.T) {
+	srv := harness.Start(t, "--shards", "1", "--busy-reply-threshold", "3600000")
+	runner, other := srv.Dial(t), srv.Dial(t)
+	runner.Check(":1", "EVAL", "return 1", 0)
+	runner.Check("+OK", "CONFIG", "SET", "busy-reply-threshold", 20)
+	runner.Send("EVAL", "while true do end", 0)
+	askUntilBusy(t, other)
+	other.Check("+OK", "SCRIPT", "KILL")
+	runner.Expect("-ERR Script killed by user with SCRIPT KILL....")
+}
+
 func TestScriptThatHasWrittenEndsOnlyWithTheServer(t *testing.T) {
 	p := harness.Spawn(t, "--busy-reply-threshold", "20")
 	runner, operator := p.Dial(t), p.Dial(t)

@@ -27,25 +27,31 @@ type scripts struct {
 
 // An interpreter runs the scripts of one [Runner].
 type interpreter struct {
-	service  *Service
-	lua      *script.Runner
-	host     scriptHost
+	service *Service
+	lua     *script.Runner
+	host    scriptHost
+	// Setting a timer can wake a thread, which costs as much as a short script. So
+	// the watchdog is left running from one script to the next.
 	watchdog *time.Timer
+	epoch    time.Time // what the times below count from
 
 	mu      sync.Mutex // guards the rest, which other goroutines watch
 	running bool
 	shards  shard.Mask
-	busyAt  time.Time
+	busyAt  time.Duration // or never
+	ringsAt time.Duration // the watchdog; or never
 	busy    bool
 	wrote   bool // the script can no longer be killed
 	killed  bool
 }
 
+const never = time.Duration(math.MaxInt64)
+
 // interpreter returns the runner's own, which it makes when first asked.
 func (r *Runner) interpreter() *interpreter {
 	if r.lua == nil {
-		r.lua = &interpreter{service: r.service, lua: script.NewRunner(r.service.logger)}
-		r.lua.watchdog = time.AfterFunc(math.MaxInt64, r.lua.becomeBusy)
+		r.lua = &interpreter{service: r.service, lua: script.NewRunner(r.service.logger), epoch: time.Now(), ringsAt: never}
+		r.lua.watchdog = time.AfterFunc(never, r.lua.ring)
 		r.lua.watchdog.Stop()
 		s := &r.service.scripts
 		s.mu.Lock()
@@ -59,17 +65,28 @@ func (in *interpreter) begin(shards shard.Mask, threshold time.Duration) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	in.running, in.shards, in.wrote, in.killed = true, shards, false, false
-	if in.busyAt = (time.Time{}); threshold > 0 {
-		in.busyAt = time.Now().Add(threshold)
-		in.watchdog.Reset(threshold)
+	if in.busyAt = never; threshold > 0 {
+		now := time.Since(in.epoch)
+		if in.busyAt = now + min(threshold, never-now); in.busyAt < in.ringsAt {
+			in.setWatchdog(now)
+		}
 	}
 }
 
-func (in *interpreter) becomeBusy() {
+func (in *interpreter) setWatchdog(now time.Duration) {
+	in.ringsAt = in.busyAt
+	in.watchdog.Reset(in.busyAt - now)
+}
+
+func (in *interpreter) ring() {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	// The timer may be an earlier script's.
-	if in.running && !in.busy && !in.busyAt.IsZero() && !time.Now().Before(in.busyAt) {
+	in.ringsAt = never
+	switch now := time.Since(in.epoch); {
+	case !in.running || in.busy || in.busyAt == never:
+	case now < in.busyAt: // it was set for an earlier script
+		in.setWatchdog(now)
+	default:
 		in.service.logger.Warn("a script is past busy-reply-threshold; SCRIPT KILL ends it unless it has written")
 		in.countBusy(+1)
 		in.service.engine.Stall(in.shards)
@@ -77,7 +94,6 @@ func (in *interpreter) becomeBusy() {
 }
 
 func (in *interpreter) end() {
-	in.watchdog.Stop()
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	in.running = false

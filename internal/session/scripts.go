@@ -118,7 +118,7 @@ func (h *scriptHost) Call(args [][]byte, resp3 bool) []byte {
 		h.outer.runner.stats.countRejection(cmd, err.Error())
 		h.reply.Error(err.Error())
 	} else {
-		if cmd.Flags.Has(command.Write) {
+		if mayFillList(cmd) {
 			clock := h.outer.runner.clock
 			h.outer.tx.Restamp(clock.Add(time.Since(clock))) // the script may have run for long; time.Now reads two clocks
 		}
@@ -127,6 +127,15 @@ func (h *scriptHost) Call(args [][]byte, resp3 bool) []byte {
 	}
 	h.lastError = cmp.Or(errorIn(h.reply.Buf), h.lastError)
 	return h.reply.Buf
+}
+
+// mayFillList reports whether cmd needs the time, for the elements' arrival.
+func mayFillList(cmd *Command) bool {
+	switch cmd.Group {
+	case "string", "bitmap", "hash", "set", "sorted-set", "stream":
+		return false
+	}
+	return cmd.Flags.Has(command.Write)
 }
 
 func (h *scriptHost) admit(args [][]byte) (*Command, error) {
