@@ -6,6 +6,7 @@ import (
 	"github.com/valyala/bytebufferpool"
 
 	"sluice/internal/session/output"
+	"sluice/proto"
 )
 
 // A backlog is input that has outlived its read. It has no buffer while it is
@@ -37,7 +38,7 @@ func (b *backlog) add(pool *output.Pool, data []byte) {
 	case need <= cap(buf) && len(kept) <= b.start:
 		buf, b.start = buf[:copy(buf, kept)], 0
 	default:
-		buf, b.start = append(make([]byte, 0, grown(len(kept), need)), kept...), 0
+		buf, b.start = proto.Append(make([]byte, 0, grown(len(kept), need)), kept), 0
 	}
 	b.buffer.B = append(buf, data...)
 }

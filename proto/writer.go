@@ -101,6 +101,10 @@ func (w *Writer) Bool(b bool) {
 // Bulk writes a bulk string. It does not call [AppendBulk]: inlined into another
 // package, a generic call makes b escape.
 func (w *Writer) Bulk(b []byte) {
+	if len(b) > Large {
+		w.Buf = append(appendInSteps(AppendHeader(w.Buf, Bulk, int64(len(b))), b), '\r', '\n')
+		return
+	}
 	w.Buf = append(append(startBulk(w.Buf, len(b)), b...), '\r', '\n')
 }
 

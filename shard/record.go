@@ -71,7 +71,7 @@ func appendRecord(dst []byte, op op, db int, key string, strings [][]byte, numbe
 	}
 	dst = binary.AppendUvarint(dst, uint64(len(strings)))
 	for _, s := range strings {
-		dst = appendString(dst, s)
+		dst = proto.Append(binary.AppendUvarint(dst, uint64(len(s))), s)
 	}
 	return dst
 }

@@ -1,7 +1,6 @@
 package group
 
 import (
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -9,6 +8,7 @@ import (
 	"sluice/internal/commit"
 	"sluice/internal/group/node"
 	"sluice/internal/group/raftlog"
+	"sluice/proto"
 	"sluice/shard"
 )
 
@@ -75,10 +75,10 @@ func (g *Group) AddFrame(frame uint64, parts [][]byte) {
 	} else if !g.sealed {
 		g.pending = frame
 		if size > 0 {
-			g.records = slices.Grow(g.records, size+raftlog.StampSize)
+			g.records = proto.Append(make([]byte, 0, len(g.records)+size+raftlog.StampSize), g.records)
 		}
 		for _, part := range parts {
-			g.records = append(g.records, part...)
+			g.records = proto.Append(g.records, part)
 		}
 	}
 }

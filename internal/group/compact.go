@@ -49,10 +49,10 @@ func (g *Group) compact(cancel <-chan struct{}) (live int64, err error) {
 	if err != nil {
 		ended := make(chan struct{})
 		close(ended)
-		_ = tx.WriteSnapshot(files.Write, ended) // which is how the engine lets go of it
+		_ = tx.WriteSnapshot(files.Add, ended) // which is how the engine lets go of it
 		return 0, err
 	}
-	if err := tx.WriteSnapshot(files.Write, cancel); err != nil {
+	if err := tx.WriteSnapshot(files.Add, cancel); err != nil {
 		return 0, err
 	}
 	return live, files.Commit()

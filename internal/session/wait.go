@@ -158,7 +158,7 @@ func (r *Runner) endWait(s *Session) {
 		frame, s.closing = 0, s.closing || s.account.Load().Closed() // by its own ACL LOAD
 		fallthrough
 	case w.Outcome == shard.Served:
-		out.Writer.Buf = append(out.Writer.Buf, w.answer.reply.Buf...)
+		out.Writer.Buf = proto.Append(out.Writer.Buf, w.answer.reply.Buf)
 		out.NotePop(start, s.db, &w.answer.call.Taken)
 	case w.Outcome == shard.TimedOut:
 		command.TimedOut(&out.Writer, w.want)

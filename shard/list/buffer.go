@@ -48,7 +48,14 @@ func getBuffer(size int) []byte {
 	size += headerSize
 	class, ok := sizeClass(size)
 	if !ok {
-		return make([]byte, headerSize, size)
+		// The first touch of a page is slow. Here it can be interrupted; in the copy
+		// that follows, it would keep the collector, and so every goroutine, waiting.
+		const page = 4 << 10
+		buf := make([]byte, size)
+		for i := 0; i < size; i += page {
+			buf[i] = 0
+		}
+		return buf[:headerSize]
 	}
 	box, ok := freeBuffers[class].Get().(*[]byte)
 	if !ok {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"runtime"
 
 	pb "go.etcd.io/raft/v3/raftpb"
 	"google.golang.org/protobuf/proto"
@@ -159,7 +160,7 @@ type Replayer struct {
 	State State
 
 	applied State // as of the last entry that left no frame unfinished
-	partial []byte
+	partial [][]byte
 }
 
 // Reset says that the keys are those of a state.
@@ -183,22 +184,33 @@ func (r *Replayer) Replay(e *pb.Entry) error {
 	return nil
 }
 
-// join applies records after those that came before them, unless more follow.
+// join applies records after those that came before them, unless more follow: then
+// it keeps them, and they must not change.
 func (r *Replayer) join(records []byte, more bool) error {
 	if more || r.partial != nil {
-		if cap(r.partial)-len(r.partial) < len(records) { // append would grow it too gently
-			r.partial = append(make([]byte, 0, 2*len(r.partial)+len(records)), r.partial...)
-		}
-		r.partial = append(r.partial, records...)
-		if more {
+		if r.partial = append(r.partial, records); more {
 			return nil
 		}
-		records, r.partial = r.partial, nil
+		records, r.partial = concat(r.partial), nil
 	}
 	if len(records) == 0 {
 		return nil
 	}
 	return r.Apply(records)
+}
+
+// concat yields after each piece; [sluice/proto.Large] says why.
+func concat(pieces [][]byte) []byte {
+	size := 0
+	for _, piece := range pieces {
+		size += len(piece)
+	}
+	whole := make([]byte, 0, size)
+	for _, piece := range pieces {
+		whole = append(whole, piece...)
+		runtime.Gosched()
+	}
+	return whole
 }
 
 func marshal(v any) []byte {

@@ -124,7 +124,7 @@ func (r *Reader) Read(payload []byte) error {
 	case noteLog:
 		return r.readLog(body)
 	case notePiece, noteLastPiece:
-		return r.join(body, kind == notePiece)
+		return r.join(bytes.Clone(body), kind == notePiece)
 	default:
 		return errBadNote
 	}

@@ -148,7 +148,7 @@ func (s *Store) Close() error {
 	return s.journal.Close()
 }
 
-// A Checkpoint is a compaction of a node's folder: Cut once, Write the keys, then
+// A Checkpoint is a compaction of a node's folder: Cut once, Add the keys, then
 // Commit or Abort.
 type Checkpoint struct {
 	*journal.Compaction
@@ -170,6 +170,15 @@ func (s *Store) BeginCheckpoint() (*Checkpoint, error) {
 func (c *Checkpoint) Cut(tail Write) {
 	c.tail = tail
 	c.Compaction.Cut(c.store.journal.NextFrame() - 1)
+}
+
+// Add writes records of the keys. Large ones go in pieces, so that neither this
+// nor a later reading makes one long copy.
+func (c *Checkpoint) Add(records []byte) error {
+	if len(records) > 4*PieceSize {
+		return emitPieces(records, c.Write)
+	}
+	return c.Write(records)
 }
 
 // Commit puts the checkpoint in the place of the log up to its cut.

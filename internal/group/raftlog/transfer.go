@@ -54,15 +54,21 @@ func (o *Outgoing) add(records []byte) error {
 		o.pending = append(o.pending, records...)
 		return nil
 	}
+	return emitPieces(records, o.emit)
+}
+
+// emitPieces passes on records that are too large for one payload.
+func emitPieces(records []byte, emit func(payload []byte) error) error {
+	payload := make([]byte, 0, MaxPayload)
 	for kind := notePiece; len(records) > 0; {
 		n := min(len(records), PieceSize)
 		if n == len(records) {
 			kind = noteLastPiece
 		}
-		o.pending, records = append(append(o.pending, 0, kind), records[:n]...), records[n:]
-		if err := o.flush(); err != nil {
+		if err := emit(append(append(payload, 0, kind), records[:n]...)); err != nil {
 			return err
 		}
+		records = records[n:]
 	}
 	return nil
 }

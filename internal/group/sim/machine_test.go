@@ -365,7 +365,7 @@ func (p *process) compact() {
 				return
 			}
 			p.withDisk(p.upTo(300), func() {
-				if !p.diskError(errors.Join(files.Write(records), files.Commit())) {
+				if !p.diskError(errors.Join(files.Add(records), files.Commit())) {
 					p.note("checkpoint", p.name, at.Index)
 				}
 			})
