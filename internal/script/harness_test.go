@@ -18,6 +18,8 @@ type hostFunc func(args [][]byte, resp3 bool) []byte
 
 func (f hostFunc) Call(args [][]byte, resp3 bool) []byte { return f(args, resp3) }
 
+func (hostFunc) Allows([][]byte) (bool, error) { return true, nil }
+
 // fixture is the data that fixtureHost pretends to hold.
 var fixture = []string{"HSET hash f v", "SADD set m", "ZADD zset 1.5 m", "RPUSH list a b", "XADD stream 1-1 f v"}
 

@@ -21,14 +21,15 @@ const replAll = 3
 // openRedis defines the redis library.
 func (r *Runner) openRedis() {
 	r.vm.Define("redis", lua.Natives{
-		"call":         r.call,
-		"pcall":        r.pcall,
-		"error_reply":  errorReply,
-		"status_reply": statusReply,
-		"sha1hex":      sha1hex,
-		"log":          r.writeLog,
-		"setresp":      r.setResp,
-		"set_repl":     setRepl,
+		"call":          r.call,
+		"pcall":         r.pcall,
+		"error_reply":   errorReply,
+		"status_reply":  statusReply,
+		"sha1hex":       sha1hex,
+		"log":           r.writeLog,
+		"setresp":       r.setResp,
+		"set_repl":      setRepl,
+		"acl_check_cmd": r.checkRights,
 		// A script is always logged as its effects.
 		"replicate_commands": func(vm *lua.VM) int { return vm.Return(lua.Bool(true)) },
 		// This is what they do in Redis outside its debugger.
@@ -57,12 +58,38 @@ func (r *Runner) pcall(vm *lua.VM) int {
 
 // command has the host run the command that the arguments spell.
 func (r *Runner) command(vm *lua.VM) (reply lua.Value, failed bool) {
+	b := vm.NewBuilder()
+	if problem := r.spell(vm, b); problem != "" {
+		return errorTable(vm, problem), true
+	}
+	vm.Poll() // A script that has been killed must not go on to write.
+	reader := replyReader{vm, r.host.Call(r.args, r.resp3)}
+	failed = proto.Kind(reader.encoded[0]) == proto.Error
+	r.forget(b)
+	return reader.value(), failed
+}
+
+func (r *Runner) checkRights(vm *lua.VM) int {
+	b := vm.NewBuilder()
+	if problem := r.spell(vm, b); problem != "" {
+		vm.Throw(errorTable(vm, problem))
+	}
+	allowed, err := r.host.Allows(r.args)
+	if r.forget(b); err != nil {
+		vm.Throw(errorTable(vm, err.Error()))
+	}
+	return vm.Return(lua.Bool(allowed))
+}
+
+// spell makes r.args of a function's arguments, with their text in b. Unless
+// there is a problem, forget must follow.
+func (r *Runner) spell(vm *lua.VM, b lua.Builder) (problem string) {
 	const exactDigits = 17
 	if vm.ArgCount() == 0 {
-		return errorTable(vm, "ERR Please specify at least one argument for this redis lib call"), true
+		return "ERR Please specify at least one argument for this redis lib call"
 	}
 	// When b grows, earlier arguments keep its old array, which stays valid.
-	args, b := r.args[:0], vm.NewBuilder()
+	args := r.args[:0]
 	for _, v := range vm.Args() {
 		var arg []byte
 		if s, ok := v.AsString(); ok {
@@ -73,19 +100,20 @@ func (r *Runner) command(vm *lua.VM) (reply lua.Value, failed bool) {
 			b.AddNumber(f, exactDigits)
 			arg = slices.Clip(b.Bytes()[start:])
 		} else {
-			b.Discard()
-			clear(args)
-			return errorTable(vm, "ERR Lua redis lib command arguments must be strings or integers"), true
+			problem = "ERR Lua redis lib command arguments must be strings or integers"
+			break
 		}
 		args = append(args, arg)
 	}
-	vm.Poll() // A script that has been killed must not go on to write.
-	reader := replyReader{vm, r.host.Call(args, r.resp3)}
-	failed = proto.Kind(reader.encoded[0]) == proto.Error
-	clear(args)
-	r.args = args
+	if r.args = args; problem != "" {
+		r.forget(b)
+	}
+	return problem
+}
+
+func (r *Runner) forget(b lua.Builder) {
+	clear(r.args)
 	b.Discard()
-	return reader.value(), failed
 }
 
 // field returns a table with one field.

@@ -21,6 +21,8 @@ type Host interface {
 	// the next. It is for the host to refuse, with an error reply, commands that
 	// are unknown, malformed or not allowed in the script.
 	Call(args [][]byte, resp3 bool) []byte
+	// Allows reports whether the script's user has the rights for a command.
+	Allows(args [][]byte) (bool, error)
 }
 
 // A Runner is an interpreter with Redis's libraries. One goroutine may use it at

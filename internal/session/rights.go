@@ -71,6 +71,19 @@ func (c *Call) refuseNested(reply *proto.Writer, cmd *Command, args [][]byte) bo
 	return err != nil
 }
 
+// Allows answers redis.acl_check_cmd. A question is not logged as a denial.
+func (h *scriptHost) Allows(args [][]byte) (bool, error) {
+	c := h.outer
+	cmd, err := c.Service().table.Resolve(args)
+	switch {
+	case cmd == nil:
+		return false, command.Error("ERR Invalid command passed to redis.acl_check_cmd()")
+	case err != nil:
+		return false, command.Error("ERR Wrong number of args for redis.acl_check_cmd()")
+	}
+	return cmd.Judge(c.User(), args, &c.runner.request).Subject == acl.Nothing, nil
+}
+
 func (s *Session) logDenial(denial acl.Denial, user string, at stage) {
 	context := "toplevel"
 	if at == inScript {
