@@ -3,8 +3,9 @@ package shard
 import "slices"
 
 // Swap exchanges the contents of two databases: keys, leased and delayed
-// elements, and all else that a flush would remove. Waiters stay with the number
-// of their database, and every watch on either one breaks. All shards are held.
+// elements, and all else that a flush would remove. Waiters and watches stay with
+// the number of their database, and a watch breaks unless its name holds nothing
+// in both. All shards are held.
 //
 // It takes a step for each name, whatever the size of its value.
 func (tx *Tx) Swap(a, b int) {
@@ -13,6 +14,7 @@ func (tx *Tx) Swap(a, b int) {
 	}
 	for _, s := range tx.engine.shards {
 		s.db(max(a, b))
+		watches := slices.Concat(s.liftWatches(a), s.liftWatches(b))
 		stayers := slices.Concat(s.renumber(a, b), s.renumber(b, a))
 		s.dbs[a], s.dbs[b] = s.dbs[b], s.dbs[a]
 		s.recent = recent{}
@@ -29,6 +31,9 @@ func (tx *Tx) Swap(a, b int) {
 			if k.touch(); k.Exists() {
 				k.filled()
 			}
+		}
+		for _, w := range watches {
+			w.resume(tx)
 		}
 	}
 	tx.noteFlush()
@@ -65,13 +70,49 @@ func (s *shard) renumber(from, to int) (stayers []stayer) {
 }
 
 func (s stayer) rejoin(tx *Tx) {
-	db, l := tx.DB, s.link
-	tx.DB = s.db
-	k := tx.Peek([]byte(l.extras.entry.Key()))
-	tx.DB = db
+	l := s.link
+	k := tx.peekIn(s.db, []byte(l.extras.entry.Key()))
 	l.extras, l.next = k.extend(), nil
 	l.extras.queueFor(l.waiter.want).append(l)
 	l.extras.count(l.waiter, +1)
+}
+
+// liftedWatches are those on one name, taken off while its entry changes its database.
+type liftedWatches struct {
+	Name
+	watchers int32
+	version  uint64
+	occupied bool
+}
+
+func (s *shard) liftWatches(db int) (lifted []liftedWatches) {
+	for _, t := range s.dbs[db].attended {
+		if t.watchers > 0 {
+			lifted = append(lifted, liftedWatches{Name{db, []byte(t.entry.Key())}, t.watchers, t.version, t.occupied()})
+			t.watchers = 0
+		}
+	}
+	return lifted
+}
+
+func (w liftedWatches) resume(tx *Tx) {
+	k := tx.peekIn(w.DB, w.Key)
+	t := k.extend()
+	if t.watchers, t.version = w.watchers, w.version; w.occupied || t.occupied() {
+		t.version++
+	}
+}
+
+// occupied reports whether the name holds anything that a flush would remove.
+func (t *extras) occupied() bool { return t.entry.kind != KindNone || t.queueing.logged() }
+
+// peekIn is [Tx.Peek] in any database.
+func (tx *Tx) peekIn(db int, name []byte) Key {
+	selected := tx.DB
+	tx.DB = db
+	k := tx.Peek(name)
+	tx.DB = selected
+	return k
 }
 
 func replaySwap(k *Key, n []uint64, _ [][]byte) bool {

@@ -6,7 +6,6 @@ import "bytes"
 // name must be held for every call.
 type Watch struct {
 	Name
-	extras  *extras
 	version uint64
 }
 
@@ -17,17 +16,24 @@ func (tx *Tx) Watch(key []byte) Watch {
 	if t.watchers++; t.watchers == 1 {
 		k.shard.stats.WatchedKeys++
 	}
-	return Watch{Name{tx.DB, bytes.Clone(key)}, t, t.version}
+	return Watch{Name{tx.DB, bytes.Clone(key)}, t.version}
+}
+
+// watched goes by the name, because [Tx.Swap] gives that another entry.
+func (tx *Tx) watched(w Watch) *extras {
+	k := tx.peekIn(w.DB, w.Key)
+	return k.entry.extras()
 }
 
 // Changed reports whether the watched name has changed or expired.
 func (tx *Tx) Changed(w Watch) bool {
-	return w.extras.version != w.version || tx.expired(w.extras.entry)
+	t := tx.watched(w)
+	return t.version != w.version || tx.expired(t.entry)
 }
 
 // Unwatch ends a watch.
 func (tx *Tx) Unwatch(w Watch) {
-	t := w.extras
+	t := tx.watched(w)
 	if t.watchers--; t.watchers == 0 {
 		t.shard.stats.WatchedKeys--
 		t.retire()
