@@ -7,9 +7,9 @@ import (
 )
 
 func TestAUserHasNoMoreRightsThanOnAnyConnection(t *testing.T) {
-	p, c := open(t, "--requirepass", "admin", "--user", "team on >secret ~ours %R~shared +@all -@dangerous")
+	p, c := open(t, "--requirepass", "admin", "--user", "team on >secret ~ours %R~shared %W~theirs:inbox +@all -@dangerous")
 	c.Check("+OK", "AUTH", "admin")
-	for _, queue := range []string{"ours", "shared", "theirs"} {
+	for _, queue := range []string{"ours", "shared", "theirs", "theirs:inbox"} {
 		c.Check(":1", "RPUSH", queue, "job")
 	}
 	p.logIn("team", "secret")

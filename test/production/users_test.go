@@ -31,7 +31,7 @@ func TestQueueRightsCoverDeadLettersAndDestinations(t *testing.T) {
 	producer := userWith(t, srv, "producer", "+@queue +@list %W~jobs")
 	worker := userWith(t, srv, "worker", "+@queue ~jobs %W~jobs:dead")
 	producer.Check(":3", "RPUSH", "jobs", "a", "b", "c")
-	for _, peek := range []string{"LPOP jobs", "Q.PEEK jobs LEASED", "Q.LEASE 0 1 jobs LEFT FOR 9000", "Q.MOVE 0 1 jobs jobs LEFT LEFT"} {
+	for _, peek := range []string{"LPOP jobs", "Q.STAT jobs", "Q.PEEK jobs LEASED", "Q.LEASE 0 1 jobs LEFT FOR 9000", "Q.MOVE 0 1 jobs jobs LEFT LEFT"} {
 		producer.Check(noKeyRights, strings.Fields(peek))
 	}
 	for _, leak := range []string{

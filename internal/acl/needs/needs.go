@@ -72,7 +72,7 @@ func byName[V any](groups map[string]V) map[string]V {
 var narrowing = byName(map[string]func([][]byte, *acl.Request){
 	// These tell nothing of what a key holds, beyond its size.
 	`exists hexists hlen hstrlen llen memory|usage object|encoding object|freq object|idletime object|refcount
-	scard sismember strlen touch type watch xlen zcard q.stat`: each(0, 0),
+	scard sismember strlen touch type watch xlen zcard`: each(0, 0),
 	`append del expire expireat hdel hmset hset hsetnx linsert lpush lpushx lrem lset ltrim mset msetnx persist
 	pexpire pexpireat psetex restore restore-asking rpush rpushx sadd setex setnx setrange srem unlink xack xadd xautoclaim xclaim
 	xdel xgroup|create xgroup|createconsumer xgroup|delconsumer xgroup|destroy xgroup|setid xsetid xtrim zadd zrem
