@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -58,6 +59,7 @@ func Load(args []string) (*Settings, error) {
 			return nil, err
 		}
 	}
+	l.settings.findInputsInDir()
 	if err := l.settings.validate(); err != nil {
 		return nil, err
 	}
@@ -68,6 +70,19 @@ func Load(args []string) (*Settings, error) {
 		return nil, fmt.Errorf("dir %q: %w", l.settings.Dir, withoutPath(err))
 	}
 	return l.settings, nil
+}
+
+// findInputsInDir serves configurations written for Redis, which reads these
+// files after it has moved to dir.
+func (s *Settings) findInputsInDir() {
+	exists := func(path string) bool { _, err := os.Lstat(path); return err == nil }
+	for _, path := range []*string{
+		&s.ACLFile, &s.TLSCertFile, &s.TLSKeyFile, &s.TLSCACertFile, &s.TLSCACertDir, &s.TLSClientCertFile, &s.TLSClientKeyFile,
+	} {
+		if inDir := paths.Join(s.Dir, *path); *path != "" && !filepath.IsAbs(*path) && !exists(*path) && exists(inDir) {
+			*path = inDir
+		}
+	}
 }
 
 // A directive is a line of a file, or a flag with its values.

@@ -314,3 +314,17 @@ func FuzzAnyLineIsAppliedOrRefusedInOneLine(f *testing.F) {
 		}
 	})
 }
+
+func TestAnInputThatIsOnlyInDirIsFoundThere(t *testing.T) {
+	dir := t.TempDir()
+	t.Chdir(t.TempDir())
+	for _, path := range []string{"both.acl", dir + "/both.acl", dir + "/there.acl"} {
+		writeFile(t, path, "")
+	}
+	for given, want := range map[string]string{"both.acl": "both.acl", "there.acl": dir + "/there.acl", "nowhere.acl": "nowhere.acl"} {
+		s, err := Load([]string{"--aclfile", given, "--dir", dir})
+		if check(t, err); s.ACLFile != want {
+			t.Errorf("%s is taken for %s, want %s", given, s.ACLFile, want)
+		}
+	}
+}

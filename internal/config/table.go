@@ -73,11 +73,11 @@ var sections = []section{
 		value: socketPermValue,
 	}, {
 		name: "admin-port", initial: "0",
-		doc:   "HTTP port for `/metrics`, `/healthz` and `/debug/pprof`; 0 turns it off.",
+		doc:   "HTTP port for the web console, `/metrics`, `/healthz` and `/debug/pprof`; 0 turns it off.",
 		value: integer(0, maxPort, func(s *Settings) *int { return &s.AdminPort }),
 	}, {
 		name: "admin-bind", initial: "127.0.0.1",
-		doc:   "Address of the admin port, which asks for no password.",
+		doc:   "Address of the admin port, where only the console asks for a password.",
 		value: adminBindValue,
 	}}},
 
