@@ -173,3 +173,42 @@ func TestLeasesThatRunOutAndDeadLettersAreAnnounced(t *testing.T) {
 		expectEvents(listener, "lpop q", "lease-expired q", "dead-letter q", "rpush failed")
 	}, "--notify-keyspace-events", "Eld")
 }
+
+// Under script-locks keys, scripts on different shards run at once.
+func TestConfinedScriptsInvalidateAndNotifyInOrder(t *testing.T) {
+	const rounds, script = 40, "redis.call('INCR', KEYS[1]) redis.call('RPUSH', '{' .. KEYS[1] .. '}:log', 1)"
+	harness.EachLayout(t, func(t *testing.T, srv *harness.Server) {
+		keys, c, listener := numberedKeys(4), dialCaching(t, srv), srv.Dial(t)
+		listener.Do("PSUBSCRIBE", "__keyevent*")
+		var writers []*harness.Client
+		for range keys {
+			writers = append(writers, srv.Dial(t))
+		}
+		for round := range rounds {
+			for i, w := range writers {
+				w.Send("EVAL", script, 1, keys[i])
+			}
+			for _, key := range keys {
+				c.Send("EVAL", "return redis.call('GET', KEYS[1])", 1, key)
+				c.cache[key] = c.reply().Text
+			}
+			for _, w := range writers {
+				w.Expect("nil")
+			}
+			c.settle()
+			for key, cached := range c.cache {
+				if cached != fmt.Sprint(round+1) {
+					t.Fatalf("round %d: %s is still cached as %q", round, key, cached)
+				}
+			}
+			heard := map[string]bool{}
+			for range 2 * len(keys) {
+				key := listener.Receive().Strings()[3]
+				if counter, isLog := strings.CutSuffix(key, "}:log"); heard[key] || isLog && !heard[counter[1:]] {
+					t.Fatalf("round %d: the event of %s came after %v", round, key, heard)
+				}
+				heard[key] = true
+			}
+		}
+	}, "--script-locks", "keys", "--notify-keyspace-events", "E$l")
+}
