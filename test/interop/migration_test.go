@@ -233,10 +233,10 @@ func TestAppendOnlyFilesOfRandomCommandsLoadAsInRedis(t *testing.T) {
 
 var seenTime = regexp.MustCompile(`"seen-time" \S+`)
 
-// catchUp waits until Redis itself says that its replica has everything.
-func catchUp(t *testing.T, c *harness.Client) {
+// catchUp waits until Redis itself says that its replicas have everything.
+func catchUp(t *testing.T, c *harness.Client, replicas int) {
 	t.Helper()
-	c.Check(":1", "WAIT", 1, harness.Patience.Milliseconds())
+	c.Check(fmt.Sprint(":", replicas), "WAIT", replicas, harness.Patience.Milliseconds())
 }
 
 func TestAFollowerMatchesRedisThroughRandomCommandsAndBrokenLinks(t *testing.T) {
@@ -245,10 +245,12 @@ func TestAFollowerMatchesRedisThroughRandomCommandsAndBrokenLinks(t *testing.T) 
 		s := newScribbler(t, redis.Server, uint64(20+seed))
 		s.fill(25)
 		srv := harness.Spawn(t, durableAndSharded.Args("--replicaof", "127.0.0.1", redis.Port())...)
+		twin := strictRedis(t, "--replicaof", "127.0.0.1", redis.Port()) // the reference for what is notReplicated
+		catchUp(t, s.c, 2) // so that they start from the same snapshot
 		for topic := range s.topics {
 			s.converse(uint64(topic + seed*100))
 			s.fill(3)
-			catchUp(t, s.c)
+			catchUp(t, s.c, 2)
 			switch topic {
 			case 2:
 				s.do("CLIENT", "KILL", "TYPE", "replica")
@@ -259,11 +261,12 @@ func TestAFollowerMatchesRedisThroughRandomCommandsAndBrokenLinks(t *testing.T) 
 			}
 		}
 		wantContents(t, srv.Server, contents(t, redis.Server), notReplicated)
-		if full, partial := redis.InfoInt(t, "sync_full"), redis.InfoInt(t, "sync_partial_ok"); full != 1 || partial != 2 {
+		wantContents(t, srv.Server, contents(t, twin.Server), seenTime)
+		if full, partial := redis.InfoInt(t, "sync_full"), redis.InfoInt(t, "sync_partial_ok"); full != 2 || partial != 3 {
 			t.Errorf("%d full and %d partial syncs", full, partial)
 		}
-		if replica := redis.Info(t, "slave0"); !strings.Contains(replica, "port="+srv.Port()+",state=online") {
-			t.Errorf("Redis sees %s", replica)
+		if replicas := s.c.Do("INFO", "replication").Text; !strings.Contains(replicas, "port="+srv.Port()+",state=online") {
+			t.Errorf("Redis sees %s", replicas)
 		}
 	}
 }
@@ -281,7 +284,7 @@ func TestFollowingOverTLSAsAUser(t *testing.T) {
 	}
 	follow(stranger.CertFile).WaitOutput(t, "certificate signed by unknown authority")
 	srv := follow(id.CertFile)
-	catchUp(t, c)
+	catchUp(t, c, 1)
 	srv.Dial(t).Check(`["a"]`, "LRANGE", "q", 0, -1)
 }
 

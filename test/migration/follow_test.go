@@ -240,3 +240,13 @@ func TestARefusedLoginOrASilentPrimaryIsTriedAgain(t *testing.T) {
 		t.Errorf("a password was logged:\n%s", srv.Output())
 	}
 }
+
+func TestADeliveryKeepsTheTimeOfAPrimaryWhoseClockIsAhead(t *testing.T) {
+	t.Parallel()
+	p, c := newPrimary(t), harness.Start(t).Dial(t)
+	p.follow(c, queueRDB("a"))
+	p.send("XADD s 1-1 f v", "XGROUP CREATE s g 0", fmt.Sprint("XCLAIM s g ann 0 1-1 TIME ", farOff, " RETRYCOUNT 7 FORCE JUSTID"))
+	if got, want := c.Do("XINFO", "STREAM", "s", "FULL").String(), fmt.Sprintf(`["1-1" "ann" :%d :7]`, farOff); !strings.Contains(got, want) {
+		t.Errorf("got %s, want %s pending", got, want)
+	}
+}

@@ -103,9 +103,6 @@ func (cl *claim) parseOptions(o command.Options) (lastID stream.ID, err error) {
 			err = command.Errorf("ERR Unrecognized XCLAIM option '%s'", command.Echo(o.Next()))
 		}
 	}
-	if cl.deliveredAt < 0 || cl.deliveredAt > cl.now { // the client's clock is not ours
-		cl.deliveredAt = cl.now
-	}
 	return lastID, err
 }
 
@@ -121,6 +118,10 @@ func xclaim(c *command.Call) (err error) {
 	lastID, err := cl.parseOptions(options)
 	if err != nil {
 		return err
+	}
+	// A client's clock is not ours. A primary's time is a fact to copy.
+	if cl.deliveredAt < 0 || cl.deliveredAt > cl.now && !c.Data.Mirroring() {
+		cl.deliveredAt = cl.now
 	}
 	if at := cl.group.View().Position(); at.LastID.Less(lastID) {
 		cl.group.Move(stream.Position{LastID: lastID, EntriesRead: at.EntriesRead})
