@@ -96,7 +96,8 @@ func (tx *Tx) RandomKey() (key string, ok bool) {
 // Scan visits about count names of the current database, from a cursor, and
 // returns the cursor to go on from, which is 0 at the end. A name that is there
 // throughout is visited at least once. Besides keys it visits names that only
-// have waiters, pending elements or a pause. visit must not change anything.
+// have waiters, watches, pending elements, push ids or a pause. visit must not
+// change anything.
 func (tx *Tx) Scan(cursor uint64, count int, visit func(name string, k *Key)) uint64 {
 	// Idle entries are not results, but skipping them is work, which is bounded.
 	effort := min(count, 1<<40)*10 + idleEntries
@@ -111,7 +112,7 @@ func (tx *Tx) Scan(cursor uint64, count int, visit func(name string, k *Key)) ui
 		effort--
 		position = names.Scan(position, func(e *entry) {
 			effort--
-			if e.kind != KindNone && !tx.expired(e) || e.active() || e.paused() {
+			if t := e.extras(); e.kind != KindNone && !tx.expired(e) || t != nil && t.attended() {
 				count--
 				k = tx.keyOf(s, tx.DB, e)
 				visit(e.Key(), &k)

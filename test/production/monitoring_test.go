@@ -55,9 +55,12 @@ func TestCountsReachTheMetricsOfAQueueThatIsEmpty(t *testing.T) {
 	c.Check(":2", "RPUSH", "drained", "a", "b")
 	c.Check(`["a" "b"]`, "LPOP", "drained", 2)
 	c.Check(":1", "Q.PAUSE", "paused")
+	c.Check(":1", "Q.PUSH", "with-id", "RIGHT", "ID", "1", "ELEMENTS", "a")
+	c.Check(`"a"`, "LPOP", "with-id")
+	c.Check(`["0" ["paused"]]`, "Q.SCAN", 0, "COUNT", 1000)
 	for range 2 { // the second search meets the queues that the first found
 		_, metrics := get(t, port, "/metrics")
-		expectIn(t, metrics, `sluice_queue_pushed_total{db="0",queue="drained"} 2`,
+		expectIn(t, metrics, `sluice_queue_pushed_total{db="0",queue="drained"} 2`, `sluice_queue_pushed_total{db="0",queue="with-id"} 1`,
 			`sluice_queue_taken_total{db="0",queue="drained"} 2`, `sluice_queue_paused{db="0",queue="paused"} 1`)
 	}
 	c.Check("+OK", "FLUSHALL")
