@@ -140,3 +140,14 @@ func TestClientListShowsWhatAClientHolds(t *testing.T) {
 		t.Errorf("with 5000 bytes queued: %v", numbers)
 	}
 }
+
+func TestAClientThatHasItsRepliesShowsNoOutput(t *testing.T) {
+	srv := harness.Start(t)
+	idle, c := srv.Dial(t), srv.Dial(t)
+	id := idle.Do("CLIENT", "ID").Text
+	idle.Do("ECHO", strings.Repeat("x", 5000))
+	harness.WaitUntil(t, "no output is shown", func() bool {
+		line := c.Do("CLIENT", "LIST", "ID", id).Text
+		return strings.Contains(line, " omem=0 ") && strings.Contains(line, " events=r cmd=echo ")
+	})
+}

@@ -49,7 +49,12 @@ func (s *Session) show(now time.Time, active bool, input int) {
 func (s *Session) view() shown {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.shown
+	// A batch ends before its replies are sent. The holdings are counted after that.
+	v := s.shown
+	if v.output = min(v.output, int(s.holdings.total.Load())<<10); v.output == 0 {
+		v.outputRoom = 0
+	}
+	return v
 }
 
 // label sets one of the texts of s.shown.
