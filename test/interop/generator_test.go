@@ -43,13 +43,8 @@ func (gr *grammar) conversation(seed uint64, length int) []move {
 	main := gr.topics[seed%uint64(len(gr.topics))]
 	g.focus = []string{main, main, main, main, pick(g.rng, gr.topics...), pick(g.rng, gr.topics...), "blocking", "keys"}
 	var moves []move
-	watched := false
 	for range length {
-		m := g.next()
-		// SWAPDB breaks more watches here than in Redis; see docs/commands.md.
-		if watched = watched || m.mentions("WATCH"); !watched || !m.mentions("SWAPDB") {
-			moves = append(moves, m)
-		}
+		moves = append(moves, g.next())
 	}
 	return append(moves, inspection()...)
 }
@@ -128,6 +123,8 @@ func (g *generator) damage(args []string) []string {
 	return args
 }
 
+const allKeys = "l1 l2 l3 l4 k1 k2 k3 b1 b2 s1 s2 s3 h1 h2 z1 z2 z3 x1 x2 names"
+
 // inspection reads back everything that a conversation may have left.
 func inspection() []move {
 	var moves []move
@@ -137,7 +134,7 @@ func inspection() []move {
 	for _, db := range []string{"0", "1"} {
 		add("", "SELECT "+db)
 		add("unordered", "KEYS *")
-		for key := range strings.FieldsSeq("l1 l2 l3 l4 k1 k2 k3 b1 b2 s1 s2 s3 h1 h2 z1 z2 z3 x1 x2 names") {
+		for key := range strings.FieldsSeq(allKeys) {
 			add("time", "PEXPIRETIME "+key)
 			moves = append(moves, move{client: "Z", args: []string{"EVAL", readAnyType, "1", key}})
 		}

@@ -63,7 +63,7 @@ func normalizePushes(m move, replies []harness.Reply) {
 		for i, name := range (harness.Reply{Elems: names}).Sorted(1).Elems {
 			replies[i].Elems[1] = name
 		}
-	} else if m.args == nil {
+	} else if m.args == nil || m.args[0] == "EXISTS" { // or invalidations, which go by key
 		subscription := func(r harness.Reply) string { return fmt.Sprint(r.Elems[:min(2, len(r.Elems))]) }
 		slices.SortStableFunc(replies, func(a, b harness.Reply) int { return cmp.Compare(subscription(a), subscription(b)) })
 	}
