@@ -10,10 +10,10 @@ import {failureCard, groupCard, serverTiles} from './server.js';
 
 /** @type {{sort: string, title: string, meaning: string, text: (queue: Queue) => string}[]} */
 const figures = [
-  {sort: 'ready', title: 'Ready', meaning: 'Elements in the list', text: (q) => count(q.ready)},
-  {sort: 'leased', title: 'Leased', meaning: 'Lent to workers, and not yet acknowledged', text: (q) => count(q.leased)},
-  {sort: 'delayed', title: 'Delayed', meaning: 'Not yet due', text: (q) => count(q.delayed)},
-  {sort: 'waiters', title: 'Waiting', meaning: 'Workers blocked on the queue', text: (q) => count(q.waiters)},
+  {sort: 'ready', title: 'Ready', meaning: 'Elements in the list', text: (q) => brief(q.ready)},
+  {sort: 'leased', title: 'Leased', meaning: 'Lent to workers, and not yet acknowledged', text: (q) => brief(q.leased)},
+  {sort: 'delayed', title: 'Delayed', meaning: 'Not yet due', text: (q) => brief(q.delayed)},
+  {sort: 'waiters', title: 'Waiting', meaning: 'Workers blocked on the queue', text: (q) => brief(q.waiters)},
   {sort: 'oldest', title: 'Oldest', meaning: 'How long the oldest ready element has waited', text: (q) => (q.ready > 0 ? duration(q.oldestMs) : '–')},
   {sort: 'in', title: 'In/s', meaning: 'Pushed each second', text: (q) => (q.rated ? rate(q.in) : '–')},
   {sort: 'out', title: 'Out/s', meaning: 'Taken each second', text: (q) => (q.rated ? rate(q.out) : '–')},
@@ -30,7 +30,7 @@ export function overviewPage(data) {
     h('h1.unseen', {tabindex: -1}, 'Queues'),
     (server || !failure) && h('dl.card.tiles', {},
       !failure && [
-        tile('Ready', count(totals.ready), `${brief(totals.leased)} leased · ${brief(totals.delayed)} delayed`),
+        tile('Ready', totals.ready < 1e6 ? count(totals.ready) : brief(totals.ready), `${brief(totals.leased)} leased · ${brief(totals.delayed)} delayed`),
         tile('In', perSecond(totals.in), 'pushed'),
         tile('Out', perSecond(totals.out), 'taken'),
       ],
@@ -51,7 +51,7 @@ function toolbar({conditions: counts, sweepMs}) {
   /** @type {(condition: string, label: string, n: number) => Element} */
   const filter = (condition, label, n) => h(`a.chip.${n > 0 ? condition : ''}`,
     {'data-key': label, href: linkWith({condition}), 'aria-current': (params.get('condition') ?? '') === condition && 'true'},
-    label, h('b', {}, count(n)));
+    label, h('b', {}, brief(n)));
   const orders = [{sort: '', title: 'Urgency'}, {sort: 'name', title: 'Name'}, ...figures];
   return h('div.toolbar', {},
     h('input.search', {type: 'search', name: 'search', value: params.get('search') ?? '', placeholder: 'Search queues',

@@ -67,7 +67,7 @@ function elementsCard(data, held) {
     h('div.toolbar', {},
       h('nav.filters', {'aria-label': 'State'}, /** @type {State[]} */ (Object.keys(states)).map((state) =>
         h('a.chip', {'data-key': state, href: linkWith({state}), 'aria-current': state === shown && 'true'},
-          states[state].title, h('b', {}, count(data.queue[state]))))),
+          states[state].title, h('b', {}, brief(data.queue[state]))))),
       h('span.hint.muted', {}, held ? 'Held while you read' : shown === 'ready' ? 'From the left end' : 'Soonest first')),
     elements.length > 0
       ? h('ol', {}, elements.map((item, i) => entry(item, offset + i, shown, data.now)))
