@@ -5,6 +5,7 @@ package console
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"strings"
@@ -83,6 +84,8 @@ func (b browser) open(t *testing.T, adminPort string) *tab {
 	}
 	p := &tab{t, ctx}
 	p.do(chromedp.EmulateViewport(1200, 1400), chromedp.Navigate(origin))
+	p.await(`(window.toasts = [], new MutationObserver((changes) => toasts.push(...changes.flatMap((c) => [...c.addedNodes].map((n) => n.data))))
+		.observe(document.querySelector('#toast'), {childList: true}))`, "undefined")
 	return p
 }
 
@@ -130,24 +133,41 @@ func (p *tab) focused(want string) {
 	p.await("document.activeElement.name || document.activeElement.textContent", want)
 }
 
-// click presses the mouse on the first link or button whose text starts so.
+// click presses the mouse on the first link or button whose text starts so. The
+// page is live, so that may move before the press, which then does nothing.
 func (p *tab) click(text string) {
 	p.t.Helper()
-	var x, y float64
 	harness.Eventually(p.t, func() error {
 		at, err := p.eval(fmt.Sprintf(`((e) => {
 			if (!e) return 'nowhere';
 			e.scrollIntoView({block: 'center'});
 			const box = e.getBoundingClientRect(), x = box.x + box.width / 2, y = box.y + box.height / 2;
-			return e.contains(document.elementFromPoint(x, y)) ? x + ' ' + y : 'covered';
+			if (!e.contains(document.elementFromPoint(x, y))) return 'covered';
+			window.aim = e;
+			addEventListener('click', window.marksman ??= (event) => {
+				if (!window.aim || window.aim.contains(event.target)) return void (window.aim = null);
+				event.preventDefault();
+				event.stopPropagation();
+			}, true);
+			return x + ' ' + y;
 		})(%s.find((e) => e.textContent.startsWith(%q)))`,
 			visible("dialog[open] button, body:not(:has(dialog[open])) :is(a, button:enabled, summary)"), text))
-		if _, scanErr := fmt.Sscan(at, &x, &y); err == nil && scanErr != nil {
-			return fmt.Errorf("%q is %s", text, at)
+		var x, y float64
+		if _, scanErr := fmt.Sscan(at, &x, &y); err != nil || scanErr != nil {
+			return errors.Join(err, fmt.Errorf("%q is %s", text, at))
 		}
-		return err
+		p.do(chromedp.MouseClickXY(x, y))
+		if aim, err := p.eval("window.aim"); err != nil || aim != "null" {
+			return errors.Join(err, fmt.Errorf("the press missed %q", text))
+		}
+		return nil
 	})
-	p.do(chromedp.MouseClickXY(x, y))
+}
+
+// told waits until the page has shown a toast, which may be gone by now.
+func (p *tab) told(want string) {
+	p.t.Helper()
+	p.await("window.toasts.at(-1)", want)
 }
 
 // press types as a keyboard does. chromedp.KeyEvent sends a key's character apart,
@@ -175,4 +195,5 @@ func (p *tab) fitsAPhone() {
 	p.do(chromedp.EmulateViewport(360, 700))
 	p.await("innerWidth + ' ' + (document.documentElement.scrollWidth <= innerWidth)", "360 true")
 	p.do(chromedp.EmulateViewport(1200, 1400))
+	p.await("innerWidth", "1200")
 }

@@ -103,7 +103,7 @@ func testActions(t *testing.T, b browser) {
 	p.click("Delayed")
 	p.see(".preview", "first|second")
 	p.click("Cancel")
-	p.see("#toast", "Cancelled.")
+	p.told("Cancelled.")
 	p.see(".preview", "second")
 
 	p.click("Redrive")
@@ -114,7 +114,7 @@ func testActions(t *testing.T, b browser) {
 	p.see("dialog .error", "WRONGTYPE...")
 	c.Check(":1", "DEL", "mail")
 	p.click("Redrive")
-	p.see("#toast", "Moved 2 elements to mail.")
+	p.told("Moved 2 elements to mail.")
 	c.Check(`["a" "b"]`, "LRANGE", "mail", 0, -1)
 
 	p.see("[data-key=Ready] .value", "1")
@@ -126,7 +126,7 @@ func testActions(t *testing.T, b browser) {
 	p.click("Purge")
 	p.see("#purge-title", "Purge mail:dead?")
 	p.click("Purge")
-	p.see("#toast", "Purged 2 elements.")
+	p.told("Purged 2 elements.")
 	c.Check(`["ready" :0 "leased" :0 "delayed" :0 ...`, "Q.STAT", "mail:dead")
 	p.see(".blank h2", "No delayed elements")
 }
@@ -215,7 +215,7 @@ func testMarkup(t *testing.T, b browser) {
 	p.see("dialog .name", shown)
 	inert()
 	p.press(markup + kb.Enter)
-	p.see("#toast", "Moved 2 elements to "+markup+".")
+	p.told("Moved 2 elements to "+markup+".")
 	c.Check(":2", "LLEN", markup)
 	inert()
 }
