@@ -6,6 +6,8 @@ import (
 	"slices"
 	"sync/atomic"
 	"time"
+
+	"sluice/shard/list"
 )
 
 // A snapshot is the keyspace at one instant, written while the server goes on.
@@ -83,13 +85,14 @@ func (s *shard) preserveFrom(db *database, number int, e *entry) {
 }
 
 func (b *backup) save(db int, e *entry) {
-	f := frozen{db: db, key: e.Key(), kind: e.kind, value: e.value(), expiresAt: e.expiresAt(), queueing: e.queueing().freeze()}
-	if f.queueing == nil && (e.kind == KindNone || e.valueSize() < largeValue) {
-		b.small.encode(f)
+	queueing := e.queueing().freeze()
+	if queueing == nil && (e.kind == KindNone || e.valueSize() < largeValue) {
+		b.small.encodeEntry(db, e)
 		return
 	}
+	f := frozen{db: db, key: e.Key(), kind: e.kind, expiresAt: e.expiresAt(), queueing: queueing}
 	if e.kind != KindNone {
-		f.value = kinds[e.kind].clone(f.value)
+		f.value = kinds[e.kind].clone(e.value())
 	}
 	b.large = append(b.large, f)
 }
@@ -101,6 +104,7 @@ type encoder struct {
 	// Scratch, so that an entry allocates nothing.
 	frozen frozen
 	image  Image
+	list   list.List
 }
 
 func newEncoder(format Format) *encoder {
@@ -109,6 +113,18 @@ func newEncoder(format Format) *encoder {
 		e.other = format(e)
 	}
 	return e
+}
+
+// encodeEntry encodes a value and its expiry where they are. The shard is held.
+func (e *encoder) encodeEntry(db int, from *entry) {
+	f := frozen{db: db, key: from.Key(), kind: from.kind, value: &e.list, expiresAt: from.expiresAt()}
+	if from.kind == KindList {
+		from.wake(&e.list)
+	} else {
+		f.value = from.value()
+	}
+	e.encode(f)
+	e.list = list.List{}
 }
 
 func (e *encoder) encode(f frozen) {
@@ -141,8 +157,8 @@ func NewRecorder(emit func(records []byte) error) *Recorder {
 
 // Key records a key's value and expiry, if it exists. It returns emit's error.
 func (r *Recorder) Key(k *Key) error {
-	if e := k.entry; k.Exists() {
-		r.out.encode(frozen{db: k.db, key: e.Key(), kind: e.kind, value: e.value(), expiresAt: e.expiresAt()})
+	if k.Exists() {
+		r.out.encodeEntry(k.db, k.entry)
 	}
 	return r.out.err
 }
