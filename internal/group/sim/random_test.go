@@ -4,6 +4,7 @@ import (
 	"errors"
 	"flag"
 	"maps"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -156,6 +157,11 @@ func (m *machine) tamper(change func(data []byte) []byte) {
 	names = slices.DeleteFunc(names, func(name string) bool { return strings.Contains(name, "repair") })
 	if len(names) == 0 {
 		return
+	}
+	// A later power loss must not also set the witness back to before the damage.
+	// That is a disk which has lied about a sync, and nothing is promised of it.
+	if witness, err := m.fs.Open(dir+"/sluice-witness", os.O_RDWR); err == nil {
+		m.must(errors.Join(witness.Sync(), witness.Close()))
 	}
 	path := dir + "/" + names[m.rng.IntN(len(names))]
 	if data := m.fs.ReadFile(path); len(data) > 0 {
