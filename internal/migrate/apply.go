@@ -47,8 +47,11 @@ func Apply(runner Runner, unit []aof.Command, report *Report) (ran int, err erro
 }
 
 // isSignal reports a command that has no bearing on the data, nor on anyone here:
-// Sluice has no sharded channels.
+// Sluice has no sharded channels, and no functions to remove.
 func isSignal(command aof.Command) bool {
+	if aof.Is(command, "function") && len(command) > 1 {
+		return aof.Is(command[1:], "flush") || aof.Is(command[1:], "delete")
+	}
 	return aof.Is(command, "ping") || aof.Is(command, "replconf") || aof.Is(command, "spublish")
 }
 

@@ -35,7 +35,7 @@ func TestAFollowerIsReadOnlyUntilItLeaves(t *testing.T) {
 	c.Check("+OK Already connected to specified master", p.replicaOf())
 
 	c.Check("+OK", "CONFIG", "SET", "maxmemory", 1) // the primary has accepted the writes already
-	p.send("PING", "MULTI", "RPUSH q b", "PUBLISH news hello", "EXEC", "SELECT 2", "SET k v")
+	p.send("PING", "FUNCTION FLUSH", "FUNCTION DELETE lib", "MULTI", "RPUSH q b", "PUBLISH news hello", "EXEC", "SELECT 2", "SET k v")
 	c.Check("+OK", "CONFIG", "SET", "maxmemory", 0)
 	listener.Expect(`["message" "news" "hello"]`)
 	wantQueue(c, `["a" "b"]`)
