@@ -246,7 +246,7 @@ func TestAFollowerMatchesRedisThroughRandomCommandsAndBrokenLinks(t *testing.T) 
 		s.fill(25)
 		srv := harness.Spawn(t, durableAndSharded.Args("--replicaof", "127.0.0.1", redis.Port())...)
 		twin := strictRedis(t, "--replicaof", "127.0.0.1", redis.Port()) // the reference for what is notReplicated
-		catchUp(t, s.c, 2) // so that they start from the same snapshot
+		catchUp(t, s.c, 2)                                               // so that they start from the same snapshot
 		for topic := range s.topics {
 			s.converse(uint64(topic + seed*100))
 			s.fill(3)

@@ -215,7 +215,7 @@ func testMarkup(t *testing.T, b browser) {
 	p.see("dialog .name", shown)
 	inert()
 	p.press(markup + kb.Enter)
-	p.told("Moved 2 elements to "+markup+".")
+	p.told("Moved 2 elements to " + markup + ".")
 	c.Check(":2", "LLEN", markup)
 	inert()
 }
