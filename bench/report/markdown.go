@@ -13,7 +13,7 @@ import (
 const missing = "–"
 
 // Markdown renders up to three tables for each run of rows with the same two
-// servers: throughput, latency, and all other figures.
+// servers: throughput, latency, and all other figures. Tables with one heading are joined.
 func (results Results) Markdown() string {
 	var tables []string
 	for len(results) > 0 {
@@ -21,10 +21,29 @@ func (results Results) Markdown() string {
 		for n < len(results) && results[n].Subject.Label == results[0].Subject.Label && results[n].Peer.Label == results[0].Peer.Label {
 			n++
 		}
-		tables = append(tables, throughputTable(results[:n]), latencyTable(results[:n]), generalTable(results[:n]))
+		for _, render := range []func(Results) string{throughputTable, latencyTable, generalTable} {
+			tables = join(tables, render(results[:n]))
+		}
 		results = results[n:]
 	}
-	return strings.Join(slices.DeleteFunc(tables, func(t string) bool { return t == "" }), "\n")
+	return strings.Join(tables, "\n")
+}
+
+// join adds a table, or only its lines if they are new and its heading is not.
+func join(tables []string, table string) []string {
+	if table == "" {
+		return tables
+	}
+	parts := strings.SplitAfterN(table, "\n", 3)
+	heading, lines := parts[0], parts[2]
+	i := slices.IndexFunc(tables, func(t string) bool { return strings.HasPrefix(t, heading) })
+	if i < 0 {
+		return append(tables, table)
+	}
+	if !strings.Contains(tables[i], "\n"+lines) {
+		tables[i] += lines
+	}
+	return tables
 }
 
 func throughputTable(rows Results) string {

@@ -50,6 +50,16 @@ func TestRowWithoutAPeerHasNoPeerColumns(t *testing.T) {
 	}
 }
 
+func TestFiguresWithoutAPeerShareATableAcrossPeers(t *testing.T) {
+	row := func(title, peer string) Row {
+		return Row{Title: title, Subject: Side{"Sluice", Figures{"elections": {0}}}, Peer: Side{Label: peer}}
+	}
+	const want = "| workload | figure | Sluice |\n| --- | --- | --- |\n| pops | elections | 0 |\n| jobs | elections | 0 |\n"
+	if got := (Results{row("pops", "Redis"), row("jobs", "NATS"), row("jobs", "RabbitMQ")}).Markdown(); got != want {
+		t.Errorf("got\n%swant\n%s", got, want)
+	}
+}
+
 func TestMergeReplacesOnlyTheSameRowAgainstTheSamePeer(t *testing.T) {
 	old, other, valkey, renewed := sample(), sample(), sample(), sample()
 	other.Name, valkey.Against, renewed.Title = "handoff", "valkey-server", "renewed"
