@@ -6,9 +6,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// This is the one place that uses unsafe. Neither call can block, so they need
-// not tell the scheduler, and sendto skips the file layer that write goes
-// through. docs/performance.md says what that is worth.
+// Neither call can block, so they need not tell the scheduler, and sendto skips
+// the file layer that write goes through. That is worth about 5% with no pipeline.
 
 func send(fd int, p []byte) (int, error) {
 	n, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), unix.MSG_NOSIGNAL, 0, 0)
