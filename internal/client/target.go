@@ -24,6 +24,7 @@ const (
 	FlagsHelp = `  -h, --host <host>       server's host (default 127.0.0.1)
   -p, --port <port>       server's port (default 6379)
   -s, --socket <path>     server's Unix socket, in place of host and port
+      --user <name>       user to sign in as (default "default")
       --tls               connect with TLS; each of the next four implies it
       --cacert <file>     authorities to trust, in place of the system's
       --cert <file>       client certificate
@@ -37,20 +38,21 @@ const (
 type Target struct {
 	Network, Address string
 	TLS              *tls.Config // nil for a plain connection
-	Password         string
+	User, Password   string      // both empty to sign in as nobody
 }
 
 // Flags adds the flags that name a server, spelled as redis-cli's are. Once they
 // are parsed, resolve reads them and the environment.
 func Flags(flags *flag.FlagSet) (resolve func() (Target, error)) {
 	var (
-		host, socket string
-		port         int
-		secure       tlsFlags
+		host, socket, user string
+		port               int
+		secure             tlsFlags
 	)
 	flags.StringVar(&host, "host", "127.0.0.1", "")
 	flags.IntVar(&port, "port", 6379, "")
 	flags.StringVar(&socket, "socket", "", "")
+	flags.StringVar(&user, "user", "", "")
 	flags.BoolVar(&secure.on, "tls", false, "")
 	flags.StringVar(&secure.caCert, "cacert", "", "")
 	flags.StringVar(&secure.cert, "cert", "", "")
@@ -64,7 +66,7 @@ func Flags(flags *flag.FlagSet) (resolve func() (Target, error)) {
 			return t, errors.New("--port must be between 1 and 65535")
 		}
 		t.Network, t.Address = "tcp", net.JoinHostPort(host, strconv.Itoa(port))
-		t.Password = cmp.Or(os.Getenv(config.PasswordEnv), os.Getenv("REDISCLI_AUTH"))
+		t.User, t.Password = user, cmp.Or(os.Getenv(config.PasswordEnv), os.Getenv("REDISCLI_AUTH"))
 		if socket != "" {
 			t.Network, t.Address = "unix", socket
 		}
@@ -100,9 +102,9 @@ func (t Target) Dial(ctx context.Context) (*Conn, error) {
 		socket = tls.Client(socket, secure)
 	}
 	c := New(ctx, socket)
-	if t.Password != "" {
+	if t.User != "" || t.Password != "" {
 		// With the user's name, this also suits a server that has no password.
-		if _, err := c.Call("AUTH", "default", t.Password); err != nil {
+		if _, err := c.Call("AUTH", cmp.Or(t.User, "default"), t.Password); err != nil {
 			c.Close()
 			return nil, err
 		}
@@ -124,7 +126,7 @@ func Explain(err error) string {
 	case Code(err) == "NOAUTH":
 		return "a password is required: set " + config.PasswordEnv
 	case Code(err) == "WRONGPASS":
-		return "wrong password: check " + config.PasswordEnv + " and REDISCLI_AUTH"
+		return "wrong password or user: check --user, " + config.PasswordEnv + " and REDISCLI_AUTH"
 	case strings.HasPrefix(err.Error(), "ERR unknown command"):
 		// Not quoted, because it repeats the arguments, AUTH's too.
 		return "unknown command: is this a Sluice server?"

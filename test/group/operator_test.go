@@ -58,6 +58,21 @@ func TestOperatorReplacesEveryRoleThroughAFollower(t *testing.T) {
 	g.Leader(t, lost, fresh, leader).Dial(t).Check(":2", "LLEN", "q")
 }
 
+func TestOperatorSignsInAsAUserOfEachNode(t *testing.T) {
+	t.Parallel()
+	g := harness.StartGroup(t, 3, steady...)
+	leader := g.Settle(t)
+	heir := g.Without(leader)[0]
+	for _, n := range g.Nodes {
+		c := n.Dial(t)
+		c.Check("+OK", "ACL", "SETUSER", "operator", "on", "nopass", "+group", "+info")
+		c.Check("+OK", "ACL", "SETUSER", "default", "-group")
+	}
+	must(t, operate(t, heir, 1, "NOPERM", "transfer", heir.Name))
+	must(t, operate(t, heir, 1, "wrong password or user", "status", "--user", "nobody"))
+	must(t, operate(t, heir, 0, `(?m)^`+heir.Name+` +leader`, "transfer", heir.Name, "--user", "operator"))
+}
+
 func TestOperatorsMistakesAreExplained(t *testing.T) {
 	t.Parallel()
 	single := &harness.Node{Process: harness.Spawn(t)}
