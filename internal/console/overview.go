@@ -34,7 +34,7 @@ type listing struct {
 	Offset     int            `json:"offset"`
 	PerPage    int            `json:"perPage"`
 	Rows       []row          `json:"rows"`
-	SweepMs    int64          `json:"sweepMs"` // -1 until the first sweep has ended
+	ScanMs     int64          `json:"scanMs"` // -1 until the first scan has ended
 }
 
 type totals struct {
@@ -166,9 +166,9 @@ func (s *survey) list(v *visit, q query) (*listing, error) {
 
 // choose sums up the survey, and returns the queues of a page in order.
 func (s *survey) choose(q query) (*listing, []*track) {
-	l := &listing{Conditions: map[string]int{}, PerPage: queuesPerPage, Rows: []row{}, SweepMs: -1}
-	if s.sweep > 0 {
-		l.SweepMs = s.sweepTook.Milliseconds()
+	l := &listing{Conditions: map[string]int{}, PerPage: queuesPerPage, Rows: []row{}, ScanMs: -1}
+	if s.scan > 0 {
+		l.ScanMs = s.scanTook.Milliseconds()
 	}
 	var conditions [len(conditionNames)]int
 	first := leaders{keep: q.offset + queuesPerPage, reverse: q.reverse}

@@ -213,8 +213,8 @@ func TestAnEmptiedQueueStaysListedAndOneThatIsOnlyOpenedDoesNot(t *testing.T) {
 // fill makes queues, and asks for the overview until it has counted them all.
 func (p *page) fill(c *harness.Client, queues int) {
 	c.Check("nil", "EVAL", "for i = 1, tonumber(ARGV[1]) do redis.call('RPUSH', 'q' .. i, 'x') end", 0, queues)
-	harness.WaitUntil(p.t, "the first sweep has ended", func() bool {
-		return !strings.Contains(p.expect("overview", "", http.StatusOK), `"sweepMs":-1`)
+	harness.WaitUntil(p.t, "the first scan has ended", func() bool {
+		return !strings.Contains(p.expect("overview", "", http.StatusOK), `"scanMs":-1`)
 	})
 }
 
@@ -225,7 +225,7 @@ func TestManyQueuesAreCountedAndTheRowsShownAreFresh(t *testing.T) {
 	p.expect("overview?search=Q4321", "", http.StatusOK, `"queues":5000`, `"total":1`, `"ready":2,`)
 }
 
-// BenchmarkOverview is a request that also takes its least share of a sweep.
+// BenchmarkOverview is a request that also takes its least share of a scan.
 func BenchmarkOverview(b *testing.B) {
 	p, c := open(b)
 	p.fill(c, 100_000)

@@ -11,10 +11,10 @@ import (
 
 const (
 	maxSurveys = 16
-	// A sweep takes one part in sweepShare of the time, at most sweepTurn at once.
+	// A scan takes one part in scanShare of the time, at most scanTurn at once.
 	// The first gets a whole turn with each request.
-	sweepShare = 10
-	sweepTurn  = 100 * time.Millisecond
+	scanShare = 10
+	scanTurn  = 100 * time.Millisecond
 	// maxFollowed is how many queues keep a history. In a database with at most
 	// followAll, all do, and otherwise those that were shown last.
 	maxFollowed, followAll = 500, 200
@@ -26,7 +26,7 @@ const (
 )
 
 // A survey is all the queues that one user can read in one database. Requests move
-// it on: each sweeps a little further with Q.SCAN, and measures what it shows
+// it on: each scans a little further with Q.SCAN, and measures what it shows
 // afresh. So the cost of a request does not follow the size of the database.
 type survey struct {
 	mu       sync.Mutex // guards the rest, for a whole request
@@ -36,25 +36,25 @@ type survey struct {
 	refused      map[string]bool
 	refusedSince time.Time
 
-	cursor    string
-	sweep     int // counts those that have ended
-	sweepFrom time.Time
-	sweepTook time.Duration // of the last whole one, pauses included
-	turnAt    time.Time     // when the last turn ended
+	cursor   string
+	scan     int // counts those that have ended
+	scanFrom time.Time
+	scanTook time.Duration // of the last whole one, pauses included
+	turnAt   time.Time     // when the last turn ended
 }
 
 func newSurvey() *survey {
 	return &survey{tracks: map[string]*track{}, followed: map[string]*track{}, refused: map[string]bool{}, cursor: client.ScanStart}
 }
 
-// advance gives the sweep a turn.
+// advance gives the scan a turn.
 func (s *survey) advance(conn *client.Conn) error {
-	start, turn := time.Now(), sweepTurn
-	if s.sweep > 0 {
-		turn = min(turn, start.Sub(s.turnAt)/sweepShare)
+	start, turn := time.Now(), scanTurn
+	if s.scan > 0 {
+		turn = min(turn, start.Sub(s.turnAt)/scanShare)
 	}
 	if s.cursor == client.ScanStart {
-		if s.sweepFrom = start; start.Sub(s.refusedSince) >= refusalLife {
+		if s.scanFrom = start; start.Sub(s.refusedSince) >= refusalLife {
 			clear(s.refused)
 			s.refusedSince = start
 		}
@@ -69,7 +69,7 @@ func (s *survey) advance(conn *client.Conn) error {
 			return err
 		}
 		if s.cursor = next; next == client.ScanStart {
-			return s.endSweep(conn)
+			return s.endScan(conn)
 		}
 		if time.Since(start) >= turn {
 			return nil
@@ -101,7 +101,7 @@ func (s *survey) observe(name string, stat client.Stat, now time.Time) *track {
 		s.tracks[name] = t
 	}
 	t.observe(stat, now)
-	t.sweep = s.sweep
+	t.scan = s.scan
 	return t
 }
 
@@ -110,14 +110,14 @@ func (s *survey) forget(name string) {
 	delete(s.followed, name)
 }
 
-// endSweep sees to the queues that the sweep did not find. A busy queue is often
+// endScan sees to the queues that the scan did not find. A busy queue is often
 // caught empty, so one that keeps a history is asked about by name.
-func (s *survey) endSweep(conn *client.Conn) error {
+func (s *survey) endScan(conn *client.Conn) error {
 	var missed []string
 	now := time.Now()
 	for name, t := range s.tracks {
 		switch {
-		case t.sweep == s.sweep:
+		case t.scan == s.scan:
 		case s.followed[name] != nil && (t.listed() || now.Sub(t.shownAt) < linger):
 			missed = append(missed, name)
 		default:
@@ -132,7 +132,7 @@ func (s *survey) endSweep(conn *client.Conn) error {
 			}
 		}
 	}
-	s.sweep, s.sweepTook = s.sweep+1, now.Sub(s.sweepFrom)
+	s.scan, s.scanTook = s.scan+1, now.Sub(s.scanFrom)
 	return err
 }
 

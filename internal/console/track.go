@@ -46,7 +46,7 @@ type track struct {
 
 	takenAt  time.Time // when elements were last seen to be taken; zero if none ever was
 	activeAt time.Time // when it was last seen to hold or move anything
-	sweep    int       // the latest that found it
+	scan     int       // the latest that found it
 
 	shownAt time.Time // zero unless it keeps a history
 	history []sample

@@ -25,12 +25,12 @@ func (s *Server) nodeOfGroup() sentinel.Group {
 	return s.group
 }
 
-// startHerald has clients told of changes of leader. The group has yet to start.
-func (s *Server) startHerald() {
+// startAnnouncer has clients told of changes of leader. The group has yet to start.
+func (s *Server) startAnnouncer() {
 	if s.group != nil {
-		herald := sentinel.NewHerald()
-		s.group.Subscribe(herald.Notice)
-		s.running.Go(func() { herald.Run(s.engine, s.sessions, s.settings, s.stopping) })
+		announcer := sentinel.NewAnnouncer()
+		s.group.Subscribe(announcer.Notice)
+		s.running.Go(func() { announcer.Run(s.engine, s.sessions, s.settings, s.stopping) })
 	}
 }
 

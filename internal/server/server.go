@@ -114,7 +114,7 @@ func Start(o Options) (_ *Server, err error) {
 		o.Loaded(s)
 	}
 	s.engine.Start()
-	s.startHerald()
+	s.startAnnouncer()
 	if s.log != nil {
 		s.log.Start(s.framesSettled)
 	}

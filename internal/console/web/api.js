@@ -43,7 +43,7 @@
  *
  * @typedef {{total: number, offset: number, perPage: number}} Paging
  * @typedef {{queues: number, ready: number, leased: number, delayed: number, in: number, out: number}} Totals
- * @typedef {{totals: Totals, conditions: Record<Condition, number>, rows: Queue[], sweepMs: number}} Listing
+ * @typedef {{totals: Totals, conditions: Record<Condition, number>, rows: Queue[], scanMs: number}} Listing
  * @typedef {Heading & Paging & Listing} Overview
  *
  * @typedef {object} Item an element of a queue

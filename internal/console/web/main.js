@@ -74,7 +74,7 @@ async function refresh(asked) {
     scrollTo(0, 0);
     page.querySelector('h1')?.focus({preventScroll: true});
   }
-  const counting = reply && 'overview' in reply && reply.overview.sweepMs < 0;
+  const counting = reply && 'overview' in reply && reply.overview.scanMs < 0;
   timer = setTimeout(() => refresh(false), document.hidden ? pauseMs.unseen : counting ? pauseMs.counting : pauseMs.usual);
 }
 

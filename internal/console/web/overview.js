@@ -19,8 +19,8 @@ const figures = [
   {sort: 'out', title: 'Out/s', meaning: 'Taken each second', text: (q) => (q.rated ? rate(q.out) : '–')},
 ];
 
-/** A sweep that takes longer than this is worth a mention. */
-const slowSweepMs = 3000;
+/** A scan that takes longer than this is worth a mention. */
+const slowScanMs = 3000;
 
 /** @param {Overview} data */
 export function overviewPage(data) {
@@ -40,13 +40,13 @@ export function overviewPage(data) {
       toolbar(data),
       data.rows.length > 0 ? table(data.rows) : nothing(data),
       pager(data)),
-    !failure && data.sweepMs > slowSweepMs && h('p.aside.muted', {},
-      `The rows shown are live. The totals and the order go by a sweep of all queues, which takes ${duration(data.sweepMs)}.`),
+    !failure && data.scanMs > slowScanMs && h('p.aside.muted', {},
+      `The rows shown are live. The totals and the order go by a scan of all queues, which takes ${duration(data.scanMs)}.`),
   ];
 }
 
 /** @param {Overview} data */
-function toolbar({conditions: counts, sweepMs}) {
+function toolbar({conditions: counts, scanMs}) {
   const params = place();
   /** @type {(condition: string, label: string, n: number) => Element} */
   const filter = (condition, label, n) => h(`a.chip.${n > 0 ? condition : ''}`,
@@ -58,7 +58,7 @@ function toolbar({conditions: counts, sweepMs}) {
       'aria-label': 'Search queues', autocomplete: 'off', autocapitalize: 'none', spellcheck: 'false'}),
     h('select.order', {name: 'sort', 'aria-label': 'Sort by'}, orders.map(({sort, title}) =>
       h('option', {value: sort, selected: sort === (params.get('sort') ?? '')}, title))),
-    sweepMs < 0 && h('span.counting.muted', {}, 'Counting…'),
+    scanMs < 0 && h('span.counting.muted', {}, 'Counting…'),
     h('nav.filters', {'aria-label': 'Show only'},
       filter('', 'All', Object.values(counts).reduce((sum, n) => sum + n, 0)),
       /** @type {Condition[]} */ (['behind', 'unserved', 'paused']).map((c) => filter(c, conditions[c].label, counts[c]))));
@@ -93,8 +93,8 @@ function table(rows) {
 }
 
 /** @param {Overview} data */
-function nothing({totals, sweepMs, user}) {
-  if (sweepMs < 0) return blank('Looking for queues…');
+function nothing({totals, scanMs, user}) {
+  if (scanMs < 0) return blank('Looking for queues…');
   if (totals.queues > 0) {
     return blank('No queue matches',
       h('p', {}, `This database has ${plural(totals.queues, 'queue')}.`),

@@ -13,10 +13,10 @@ import (
 	"sluice/shard"
 )
 
-// A Herald tells a node's clients of changes of leader, both ways that they rely
+// An Announcer tells a node's clients of changes of leader, both ways that they rely
 // on: it closes the connections of a leadership that has ended, and publishes
 // +switch-master. Both need the shards, which the group must not wait for.
-type Herald struct {
+type Announcer struct {
 	wake chan struct{}
 
 	mu      sync.Mutex
@@ -24,23 +24,23 @@ type Herald struct {
 	leader  role.Address // the latest that is known
 }
 
-// NewHerald returns a herald with no news.
-func NewHerald() *Herald { return &Herald{wake: make(chan struct{}, 1)} }
+// NewAnnouncer returns an announcer with no news.
+func NewAnnouncer() *Announcer { return &Announcer{wake: make(chan struct{}, 1)} }
 
 // Notice is for [group.Group.Subscribe].
-func (h *Herald) Notice(_, now group.Status) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.serving = now.Serving
-	h.leader = cmp.Or(role.ParseAddress(now.Leader.ClientAddr), h.leader)
+func (a *Announcer) Notice(_, now group.Status) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.serving = now.Serving
+	a.leader = cmp.Or(role.ParseAddress(now.Leader.ClientAddr), a.leader)
 	select {
-	case h.wake <- struct{}{}:
+	case a.wake <- struct{}{}:
 	default:
 	}
 }
 
 // Run passes the news on until stop is closed.
-func (h *Herald) Run(engine *shard.Engine, sessions *session.Service, settings *config.Live, stop <-chan struct{}) {
+func (a *Announcer) Run(engine *shard.Engine, sessions *session.Service, settings *config.Live, stop <-chan struct{}) {
 	tx := engine.NewTx()
 	runner := sessions.NewRunner(tx)
 	var announced role.Address
@@ -49,15 +49,15 @@ func (h *Herald) Run(engine *shard.Engine, sessions *session.Service, settings *
 		select {
 		case <-stop:
 			return
-		case <-h.wake:
+		case <-a.wake:
 		case <-again:
 		}
 		if !tx.HoldAll(stop) {
 			return
 		}
-		h.mu.Lock()
-		serving, leader := h.serving, h.leader
-		h.mu.Unlock()
+		a.mu.Lock()
+		serving, leader := a.serving, a.leader
+		a.mu.Unlock()
 		if again = nil; !serving && !engine.Standby() {
 			again = time.After(time.Millisecond) // the engine has yet to hear of it
 		}
