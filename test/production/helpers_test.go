@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"sluice/internal/session/output"
 	"sluice/test/harness"
 )
 
@@ -31,13 +32,13 @@ func expectIn(t *testing.T, text string, parts ...string) {
 	}
 }
 
-// waitForBackedUpClient waits until the server holds a megabyte or more for some client.
+// waitForBackedUpClient waits until some client has so much unsent output that it is not run.
 func waitForBackedUpClient(t *testing.T, observer *harness.Client) {
 	t.Helper()
 	harness.WaitUntil(t, "a client's output is backed up", func() bool {
 		for field := range strings.FieldsSeq(observer.Do("CLIENT", "LIST").Text) {
 			var n int
-			if _, err := fmt.Sscanf(field, "omem=%d", &n); err == nil && n >= mib {
+			if _, err := fmt.Sscanf(field, "omem=%d", &n); err == nil && n >= output.Limit {
 				return true
 			}
 		}
