@@ -54,7 +54,7 @@ func (s *Session) post(tx *shard.Tx, frame uint64, write func(*proto.Writer)) {
 	m.RESP3 = s.out.Writer.RESP3
 	write(&m.Writer)
 	size := len(in.due.Buf) + len(in.late.Buf)
-	overflowed := in.overflows(int64(size+s.shown.output), &s.service.settings.Current().PubSubOutputLimit)
+	overflowed := in.overflows(int64(size+s.unsent()), &s.service.settings.Current().PubSubOutputLimit)
 	grew := s.charge(&in.charged, size)
 	s.mu.Unlock()
 

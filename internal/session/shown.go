@@ -49,12 +49,21 @@ func (s *Session) show(now time.Time, active bool, input int) {
 func (s *Session) view() shown {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	// A batch ends before its replies are sent. The holdings are counted after that.
 	v := s.shown
-	if v.output = min(v.output, int(s.holdings.total.Load())<<10); v.output == 0 {
+	if v.output = s.unsent(); v.output == 0 {
 		v.outputRoom = 0
 	}
 	return v
+}
+
+// unsent returns how much output the socket has yet to take. A batch ends before its
+// replies are sent, and the holdings are counted after that. mu is held.
+func (s *Session) unsent() int {
+	held := kibibytes(s.holdings.total.Load())
+	if in := s.inbox.Load(); in != nil {
+		held -= in.charged
+	}
+	return min(s.shown.output, int(held)<<10)
 }
 
 // label sets one of the texts of s.shown.

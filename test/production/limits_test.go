@@ -79,6 +79,20 @@ func TestSubscriberThatDoesNotReadIsClosedAndOneThatDoesIsNot(t *testing.T) {
 	}
 }
 
+func TestMessagesThatASubscriberHasReadDoNotCountTowardsItsLimit(t *testing.T) {
+	srv := harness.Start(t, "--client-output-buffer-limit", "pubsub 64kb 0 0")
+	reader, publisher := srv.Dial(t), srv.Dial(t)
+	reader.Do("SUBSCRIBE", "news")
+	message := overflow[:40<<10]
+	for range 3 {
+		publisher.Check(":1", "PUBLISH", "news", message)
+		reader.Expect(`["message" "news" "` + message + `"]`)
+		harness.WaitUntil(t, "the server knows that it has left", func() bool {
+			return strings.Contains(publisher.Do("CLIENT", "LIST", "TYPE", "pubsub").Text, " omem=0 ")
+		})
+	}
+}
+
 func TestIdleTimeoutSparesBlockedAndSubscribedClients(t *testing.T) {
 	t.Parallel()
 	srv := harness.Start(t)
