@@ -3,11 +3,16 @@
 
 failover_test.go describes the environment.
 """
+import functools
 import os
 import sys
 import time
 
 from celery import Celery
+from kombu.transport.redis import QoS
+
+# A worker looks for jobs that are past visibility_timeout every 100 s, and no setting shortens that.
+QoS.restore_visible = functools.partialmethod(QoS.restore_visible, interval=1)
 
 url = ";".join(f"sentinel://:{os.environ['PASSWORD']}@127.0.0.1:{port}" for port in os.environ["SENTINEL_PORTS"].split())
 app = Celery("failover", broker=url)
