@@ -54,7 +54,10 @@ func (k *Key) find(tx *Tx, name []byte) {
 	}
 }
 
-// findKind looks up a key that must be of the given kind, or missing.
+// findKind looks up a key that must be of the given kind, or missing. If a
+// profile had it inlined, [Data.List] would grow too large to be, and would allocate.
+//
+//go:noinline
 func (k *Key) findKind(tx *Tx, name []byte, kind Kind) error {
 	k.find(tx, name)
 	if have := k.Kind(); have != kind && have != KindNone {

@@ -6,6 +6,8 @@ import (
 	"crypto/sha256"
 	"debug/elf"
 	"fmt"
+	"io"
+	"net/http"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -57,5 +59,54 @@ func TestGoInstallGivesAServer(t *testing.T) {
 	install := command(t, "go", "install", "./cmd/sluice")
 	install.Dir, install.Env = checkout, append(os.Environ(), "GOBIN="+bin)
 	run(t, install)
-	servesBLPOP(t, harness.Launch(t, filepath.Join(bin, "sluice")).Server)
+	binary := filepath.Join(bin, "sluice")
+	servesBLPOP(t, harness.Launch(t, binary).Server)
+	allocatesNothingForAJob(t, binary)
+}
+
+// The profile changes what is inlined, and so what escapes. Other tests build without it.
+func allocatesNothingForAJob(t *testing.T, binary string) {
+	const jobs = 100_000 // so many that a scrape's own allocations are lost among them
+	admin := harness.FreePort(t)
+	c := harness.Launch(t, binary, "--dir", t.TempDir(), "--admin-port", admin).Dial(t)
+	for _, job := range [][]string{
+		{"RPUSH q a", "LPOP q"},
+		{"LPUSH q a", "BRPOP none q 0"},
+		{"RPUSH q a", "BLMOVE q busy LEFT RIGHT 0", "LREM busy 1 a"},
+	} {
+		var request []byte
+		for _, line := range job {
+			request = harness.AppendCommand(request, strings.Fields(line))
+		}
+		const pipeline = 100
+		before := allocations(t, admin)
+		for range jobs / pipeline {
+			c.SendRaw(strings.Repeat(string(request), pipeline))
+			for range pipeline * len(job) {
+				if reply := c.Receive(); reply.IsError() {
+					t.Fatal(reply)
+				}
+			}
+		}
+		if each := (allocations(t, admin) - before) / jobs; each > 0.5 {
+			t.Errorf("%q allocates %.1f times", job, each)
+		}
+	}
+}
+
+func allocations(t *testing.T, adminPort string) (count float64) {
+	response, err := http.Get("http://127.0.0.1:" + adminPort + "/metrics")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer response.Body.Close()
+	metrics, err := io.ReadAll(response.Body)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, value, _ := strings.Cut(string(metrics), "\ngo_memstats_mallocs_total ")
+	if _, err := fmt.Sscan(value, &count); err != nil {
+		t.Fatalf("the metrics have no count of allocations: %v", err)
+	}
+	return count
 }
