@@ -89,7 +89,7 @@ func clientID(c *Call) error {
 }
 
 func clientGetName(c *Call) error {
-	if name := c.session.view().name; name != "" {
+	if name := c.session.view().name.String(); name != "" {
 		c.Reply.BulkString(name)
 	} else {
 		c.Reply.Null()

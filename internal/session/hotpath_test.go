@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"log/slog"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -166,4 +167,12 @@ func BenchmarkAccounting(b *testing.B) {
 			_ = c.invoke(r.tx, r.settings)
 		}
 	})
+}
+
+// The allocator's next size is 896 bytes, and every blocked worker has a session.
+func TestASessionFitsItsSizeClass(t *testing.T) {
+	const class, header = 768, 8
+	if size := reflect.TypeFor[Session]().Size(); size+header > class {
+		t.Errorf("a session has %d bytes", size)
+	}
 }

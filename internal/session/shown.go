@@ -7,11 +7,12 @@ import (
 	"strings"
 	"sync/atomic"
 	"time"
+	"unique"
 )
 
 // shown is what CLIENT LIST says of a session, as of the end of its last batch.
 type shown struct {
-	name, library, libraryVersion string
+	name, library, libraryVersion label
 
 	active              moment
 	command             *Command
@@ -66,11 +67,22 @@ func (s *Session) unsent() int {
 	return min(s.shown.output, int(held)<<10)
 }
 
-// label sets one of the texts of s.shown.
-func (s *Session) label(field *string, text []byte) {
+// A label is a text that a client gives itself. The workers of a fleet mostly give
+// the same, and share one copy. The zero value is empty.
+type label struct{ text unique.Handle[string] }
+
+func (l label) String() string {
+	if l == (label{}) {
+		return ""
+	}
+	return l.text.Value()
+}
+
+// label sets one of those of s.shown.
+func (s *Session) label(field *label, text []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	*field = string(text)
+	field.text = unique.Make(string(text))
 }
 
 // describe writes a line of CLIENT LIST.

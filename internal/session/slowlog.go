@@ -29,7 +29,7 @@ func (l *slowlog) add(c *Call, took time.Duration, limit int) {
 	if c.command == c.Service().table.exec { // its commands are logged themselves
 		return
 	}
-	entry := slowEntry{At: time.Now(), Took: took, Args: excerpt(c), Addr: c.session.peer.Addr, Name: c.session.view().name}
+	entry := slowEntry{At: time.Now(), Took: took, Args: excerpt(c), Addr: c.session.peer.Addr, Name: c.session.view().name.String()}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	entry.ID = l.nextID
