@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -103,6 +104,10 @@ func (f *jobFlow) awaitMore(t *testing.T) {
 	})
 }
 
+// halfPushed finds a client whose SADD has run and whose LPUSH has not. Once part of
+// a pipeline is answered, Sidekiq's client does not send it again.
+var halfPushed = regexp.MustCompile(`flags=b .* cmd=lpush |flags=N .* cmd=sadd `)
+
 // The steps are those of docs/migration.md.
 func TestSidekiqAndBullMQFinishEveryJobAcrossACutOver(t *testing.T) {
 	redis, srv := strictRedis(t), harness.Spawn(t, durableAndSharded.Args()...)
@@ -121,7 +126,11 @@ func TestSidekiqAndBullMQFinishEveryJobAcrossACutOver(t *testing.T) {
 	harness.WaitUntil(t, "the link is up", func() bool { return srv.Info(t, "master_link_status") == "up" })
 	awaitMore()
 
-	old.Check("+OK", "CLIENT", "PAUSE", 600_000, "WRITE")
+	harness.WaitUntil(t, "the pause falls between Sidekiq's pushes", func() bool {
+		old.Check("+OK", "CLIENT", "UNPAUSE")
+		old.Check("+OK", "CLIENT", "PAUSE", 600_000, "WRITE")
+		return !halfPushed.MatchString(old.Do("CLIENT", "LIST").Text)
+	})
 	last := redis.InfoInt(t, "master_repl_offset")
 	harness.WaitUntil(t, "Sluice has everything", func() bool { return srv.InfoInt(t, "slave_repl_offset") >= last })
 	c.Check("+OK", "REPLICAOF", "NO", "ONE")
