@@ -3,8 +3,6 @@ package group
 import (
 	"errors"
 	"fmt"
-	"io"
-	"net/http"
 	"regexp"
 	"slices"
 	"strings"
@@ -91,16 +89,6 @@ func TestOperatorsMistakesAreExplained(t *testing.T) {
 	must(t, operate(t, single, 1, "connection refused", "transfer"))
 }
 
-func get(port, path string) (string, error) {
-	response, err := http.Get("http://127.0.0.1:" + port + path)
-	if err != nil {
-		return "", err
-	}
-	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
-	return fmt.Sprint(response.StatusCode, " ", string(body)), err
-}
-
 func TestAdminPortSaysWhoLeads(t *testing.T) {
 	t.Parallel()
 	g, ports := harness.StartGroup(t, 2), map[*harness.Node]string{}
@@ -110,7 +98,8 @@ func TestAdminPortSaysWhoLeads(t *testing.T) {
 		n.Revive(t, "--admin-port", ports[n])
 	}
 	want := func(n *harness.Node, path string, lines ...string) error {
-		page, err := get(ports[n], path)
+		status, body, err := harness.Get(ports[n], path)
+		page := fmt.Sprint(status, " ", body)
 		for _, line := range lines {
 			if !regexp.MustCompile(`(?m)^` + line + `$`).MatchString(page) {
 				return fmt.Errorf("%s of %s lacks %s (%v):\n%s", path, n.Name, line, err, page) //nolint:errorlint // it may be nil

@@ -6,8 +6,6 @@ import (
 	"crypto/sha256"
 	"debug/elf"
 	"fmt"
-	"io"
-	"net/http"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -95,16 +93,11 @@ func allocatesNothingForAJob(t *testing.T, binary string) {
 }
 
 func allocations(t *testing.T, adminPort string) (count float64) {
-	response, err := http.Get("http://127.0.0.1:" + adminPort + "/metrics")
+	_, metrics, err := harness.Get(adminPort, "/metrics")
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer response.Body.Close()
-	metrics, err := io.ReadAll(response.Body)
-	if err != nil {
-		t.Fatal(err)
-	}
-	_, value, _ := strings.Cut(string(metrics), "\ngo_memstats_mallocs_total ")
+	_, value, _ := strings.Cut(metrics, "\ngo_memstats_mallocs_total ")
 	if _, err := fmt.Sscan(value, &count); err != nil {
 		t.Fatalf("the metrics have no count of allocations: %v", err)
 	}

@@ -5,8 +5,6 @@ package interop
 import (
 	"bytes"
 	"fmt"
-	"io"
-	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -81,23 +79,19 @@ func TestPrometheusExporterScrapesWithoutErrors(t *testing.T) {
 	srv.WaitBlocked(t, 1)
 
 	var log harness.Buffer
-	addr := "127.0.0.1:" + harness.FreePort(t)
+	port := harness.FreePort(t)
 	exporter := command(t, "prometheus-redis-exporter",
-		"-redis.addr", "redis://"+srv.Addr, "-web.listen-address", addr, "-check-keys", "jobs")
+		"-redis.addr", "redis://"+srv.Addr, "-web.listen-address", "127.0.0.1:"+port, "-check-keys", "jobs")
 	exporter.Stdout, exporter.Stderr = &log, &log
 	if err := exporter.Start(); err != nil {
 		t.Fatal(err)
 	}
-	var page []byte
-	client := http.Client{Timeout: harness.Patience, Transport: &http.Transport{DisableKeepAlives: true}}
-	harness.Eventually(t, func() error {
-		response, err := client.Get("http://" + addr + "/metrics")
-		if err != nil {
+	var page string
+	harness.Eventually(t, func() (err error) {
+		if _, page, err = harness.Get(port, "/metrics"); err != nil {
 			return fmt.Errorf("%w\n%s", err, &log)
 		}
-		defer response.Body.Close()
-		page, err = io.ReadAll(response.Body)
-		return err
+		return nil
 	})
 	_ = exporter.Process.Kill()
 	_ = exporter.Wait() // it reports the kill, and completes the log
@@ -113,7 +107,7 @@ func TestPrometheusExporterScrapesWithoutErrors(t *testing.T) {
 		"redis_mem_fragmentation_ratio ",
 		"redis_errors_total{err=\"WRONGTYPE\"} 1\n",
 	} {
-		if !bytes.Contains(page, []byte("\n"+want)) {
+		if !strings.Contains(page, "\n"+want) {
 			t.Errorf("the metrics lack %q", want)
 		}
 	}

@@ -2,8 +2,6 @@ package production
 
 import (
 	"fmt"
-	"io"
-	"net/http"
 	"strings"
 	"testing"
 
@@ -49,11 +47,7 @@ func waitForBackedUpClient(t *testing.T, observer *harness.Client) {
 // get fetches a path from the admin port.
 func get(t *testing.T, port, path string) (status int, body string) {
 	t.Helper()
-	client := http.Client{Timeout: harness.Patience, Transport: &http.Transport{DisableKeepAlives: true}}
-	response, err := client.Get("http://127.0.0.1:" + port + path)
+	status, body, err := harness.Get(port, path)
 	must(t, err)
-	defer response.Body.Close()
-	text, err := io.ReadAll(response.Body)
-	must(t, err)
-	return response.StatusCode, string(text)
+	return status, body
 }
