@@ -3,6 +3,8 @@ package shard
 import (
 	"slices"
 	"sync"
+
+	"sluice/internal/wake"
 )
 
 // The arbiter gives out tickets. A party gets all of its tickets at once, so any
@@ -175,7 +177,7 @@ func (e *Engine) Stall(shards Mask) {
 	defer a.mu.Unlock()
 	a.stalled |= shards
 	e.reconsider(0)
-	nudge(e.stalls)
+	wake.Nudge(e.stalls)
 }
 
 // Unstall ends [Engine.Stall], before the shards are released.

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"sluice/internal/wake"
 )
 
 // A Job is work that an event loop could not do without waiting for long.
@@ -48,7 +50,7 @@ func (w *worker) post(job Job) {
 	w.mu.Lock()
 	w.jobs = append(w.jobs, job)
 	w.mu.Unlock()
-	nudge(w.wake)
+	wake.Nudge(w.wake)
 }
 
 // take returns the oldest job, or nil. Jobs are taken one at a time so that none
@@ -80,7 +82,7 @@ func (w *worker) run(e *Engine, clock <-chan time.Time, ring func(*Tx)) {
 			return
 		}
 		if w.runJobs(tx) {
-			nudge(w.wake)
+			wake.Nudge(w.wake)
 		}
 	}
 }
@@ -115,12 +117,5 @@ func (e *Engine) deputise() {
 				}
 			}
 		}
-	}
-}
-
-func nudge(wake chan<- struct{}) {
-	select {
-	case wake <- struct{}{}:
-	default:
 	}
 }

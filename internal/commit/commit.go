@@ -6,6 +6,7 @@ import (
 
 	"sluice/internal/config"
 	"sluice/internal/process"
+	"sluice/internal/wake"
 	"sluice/shard"
 )
 
@@ -22,7 +23,7 @@ const (
 // queue for the shards. It never touches the disk: any write may stall.
 func (l *Log) Commit(tx *shard.Tx) {
 	if l.syncLagging() || !tx.Cut(l) {
-		nudge(l.demand)
+		wake.Nudge(l.demand)
 		return
 	}
 	l.cut.signal()
@@ -42,7 +43,7 @@ func (l *Log) writeFrames() {
 		l.writeMu.Lock()
 		if err := l.flush(); err != nil {
 			l.unhandled = err
-			nudge(l.demand)
+			wake.Nudge(l.demand)
 		}
 		l.writeMu.Unlock()
 	}

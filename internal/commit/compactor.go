@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/wake"
 	"sluice/shard"
 )
 
@@ -99,7 +100,7 @@ func (c *Compactor) Request(done func(error)) {
 	c.queued = append(c.queued, done)
 	c.busy.Store(true)
 	c.mu.Unlock()
-	nudge(c.wanted)
+	wake.Nudge(c.wanted)
 }
 
 // Consider starts one if the log has outgrown the snapshot, or the
@@ -165,7 +166,7 @@ func (c *Compactor) End(err error) {
 	for _, done := range serving {
 		done(err)
 	}
-	nudge(c.wanted)
+	wake.Nudge(c.wanted)
 }
 
 // Stop cancels the running compaction and waits for it to end.

@@ -169,10 +169,3 @@ func Verifier() func(payload []byte) error {
 	tx.HoldAll(nil)
 	return tx.Replay
 }
-
-func nudge(wake chan<- struct{}) {
-	select {
-	case wake <- struct{}{}:
-	default:
-	}
-}

@@ -8,6 +8,7 @@ import (
 	"sluice/internal/commit"
 	"sluice/internal/group/node"
 	"sluice/internal/group/raftlog"
+	"sluice/internal/wake"
 	"sluice/proto"
 	"sluice/shard"
 )
@@ -48,7 +49,7 @@ func (g *Group) Commit(tx *shard.Tx) {
 		}
 		g.demand.Store(true)
 	}
-	nudge(g.wakeSupervisor)
+	wake.Nudge(g.wakeSupervisor)
 }
 
 // meetDemand cuts and proposes a frame if one is due, and reports false if long
@@ -106,7 +107,7 @@ func (g *Group) Status() commit.Status {
 
 func (g *Group) wakeApplier() {
 	g.applying.Store(true)
-	nudge(g.wakeSupervisor)
+	wake.Nudge(g.wakeSupervisor)
 }
 
 // supervise is the goroutine that may wait for shards. It cuts frames while the
@@ -153,7 +154,7 @@ func (g *Group) propose() {
 			g.commitLatency.Observe(time.Since(start))
 		}
 		if g.flying.Add(-1); g.demand.Load() {
-			nudge(g.wakeSupervisor)
+			wake.Nudge(g.wakeSupervisor)
 		}
 	}})
 }

@@ -7,6 +7,7 @@ import (
 	pb "go.etcd.io/raft/v3/raftpb"
 
 	"sluice/internal/group/node"
+	"sluice/internal/wake"
 )
 
 // disk says who carries out the node's writes.
@@ -17,7 +18,7 @@ type disk struct {
 
 func (g *Group) wantDisk() {
 	if !g.promised.Load() {
-		nudge(g.wakeDisk)
+		wake.Nudge(g.wakeDisk)
 	}
 }
 

@@ -35,6 +35,7 @@ import (
 	"sluice/internal/journal"
 	"sluice/internal/latency"
 	"sluice/internal/renew"
+	"sluice/internal/wake"
 	"sluice/shard"
 )
 
@@ -191,7 +192,7 @@ type host struct {
 func (h host) WakeDisk()      { h.g.wantDisk() }
 func (h host) WakeApplier()   { h.g.wakeApplier() }
 func (h host) Deposed()       { h.g.deposed.Store(true) }
-func (h host) Changed()       { nudge(h.g.changed) }
+func (h host) Changed()       { wake.Nudge(h.g.changed) }
 func (h host) Fail(err error) { h.g.fatal <- err }
 
 // Start begins to take part in the group. onSettle is called, from any goroutine,
@@ -243,11 +244,4 @@ func (g *Group) Close() error {
 	g.node.Persist()
 	g.applier.Close()
 	return g.store.Close()
-}
-
-func nudge(wake chan<- struct{}) {
-	select {
-	case wake <- struct{}{}:
-	default:
-	}
 }

@@ -10,6 +10,7 @@ import (
 	"sluice/internal/group"
 	"sluice/internal/role"
 	"sluice/internal/session"
+	"sluice/internal/wake"
 	"sluice/shard"
 )
 
@@ -33,10 +34,7 @@ func (a *Announcer) Notice(_, now group.Status) {
 	defer a.mu.Unlock()
 	a.serving = now.Serving
 	a.leader = cmp.Or(role.ParseAddress(now.Leader.ClientAddr), a.leader)
-	select {
-	case a.wake <- struct{}{}:
-	default:
-	}
+	wake.Nudge(a.wake)
 }
 
 // Run passes the news on until stop is closed.

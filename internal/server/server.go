@@ -17,6 +17,7 @@ import (
 	"sluice/internal/journal"
 	"sluice/internal/session"
 	"sluice/internal/version"
+	"sluice/internal/wake"
 	"sluice/netio"
 	"sluice/shard"
 )
@@ -154,12 +155,7 @@ func (s *Server) Settings() *config.Live { return s.settings }
 // UsedMemory returns the figure that maxmemory limits.
 func (s *Server) UsedMemory() int64 { return s.sessions.UsedMemory() }
 
-func (s *Server) requestShutdown() {
-	select {
-	case s.shutdown <- struct{}{}:
-	default:
-	}
-}
+func (s *Server) requestShutdown() { wake.Nudge(s.shutdown) }
 
 // Wait returns when the server should be stopped: because done is closed or a
 // client has sent SHUTDOWN. After an error it cannot even be stopped, and the

@@ -12,6 +12,7 @@ import (
 
 	"sluice/internal/group/node"
 	"sluice/internal/group/raftlog"
+	"sluice/internal/wake"
 )
 
 const (
@@ -78,8 +79,8 @@ func (w *Network) complain(raw net.Conn, err error) {
 // serve reads what a node that has said hello sends.
 func (w *Network) serve(c *conn, h node.Hello) error {
 	if p := w.peer(h.Addr); p != nil {
-		nudge(p.control.retry)
-		nudge(p.data.retry)
+		wake.Nudge(p.control.retry)
+		wake.Nudge(p.data.retry)
 	}
 	c.timeout = dataTimeout
 	err := w.answerHello(c)

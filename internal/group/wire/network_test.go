@@ -18,6 +18,7 @@ import (
 
 	"sluice/internal/group/node"
 	"sluice/internal/group/raftlog"
+	"sluice/internal/wake"
 )
 
 // An end is a network whose node only notes what happens.
@@ -30,11 +31,11 @@ type end struct {
 }
 
 func (e *end) Hello() node.Hello      { return hello(1) }
-func (e *end) Met(string, node.Hello) { nudge(e.met) }
+func (e *end) Met(string, node.Hello) { wake.Nudge(e.met) }
 
 func (e *end) Parted(_ string, gone bool) {
 	if gone {
-		nudge(e.gone)
+		wake.Nudge(e.gone)
 	}
 }
 

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	pb "go.etcd.io/raft/v3/raftpb"
+
+	"sluice/internal/wake"
 )
 
 const (
@@ -80,7 +82,7 @@ func (l *lane) send(group uint64, m *pb.Message) {
 		l.queue, l.bytes = append(l.queue, envelope{group, m}), l.bytes+size
 	}
 	l.idle = nil
-	nudge(l.wake)
+	wake.Nudge(l.wake)
 }
 
 func (l *lane) setUp(up bool) {
